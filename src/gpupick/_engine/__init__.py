@@ -1,0 +1,1 @@
+"""From recordings to the pick table: segments, blocks, tasks."""

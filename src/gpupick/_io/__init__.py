@@ -1,0 +1,1 @@
+"""Waveforms in: files, and the containers of other libraries."""
