@@ -1,0 +1,132 @@
+"""The containers of ObsPy, DASCore and xdas."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpupick._errors import GpupickError
+from gpupick._io import clock
+from gpupick._io.arrays import is_instance
+from gpupick._io.pieces import Channel, Piece, Stored, fibre_layout, label_of
+
+
+def is_waveform(trace: Any) -> bool:
+    """False for an ObsPy trace that holds the text of a log, or has no rate."""
+    return trace.data.dtype.kind not in "SU" and trace.stats.sampling_rate > 0
+
+
+def trace_piece(trace: Any, source: str, data: Any) -> Piece:
+    """The piece for an ObsPy trace whose (1, time) samples are `data`."""
+    stats = trace.stats
+    channel = Channel(f"{stats.network}.{stats.station}.{stats.location}", stats.channel)
+    return Piece(source, label_of(channel), stats.starttime.ns, stats.sampling_rate, data)
+
+
+def stream_pieces(stream: Any) -> list[Piece]:
+    traces = [stream] if is_instance(stream, "obspy", "Trace") else stream
+    return [trace_piece(x, f"{x.id} at {x.stats.starttime}", x.data[None]) for x in traces if is_waveform(x)]
+
+
+def patch_as_dataarray(patch: Any) -> Any:
+    import xarray as xr
+
+    from gpupick._io.time_index import time_coordinate
+
+    known = patch.coords.coord_map
+    time = known.get("time")
+    lazy = "time" in patch.dims and time.evenly_sampled and time.sorted and time.dtype.kind in "mM"
+    coords = {
+        name: (dims, known[name].values, {"units": _unit_name(known[name].units)})
+        for name, dims in patch.coords.dim_map.items()
+        if len(dims) == 1 and not (name == "time" and lazy) and known[name].dtype is not None
+    }
+    data = xr.DataArray(np.asarray(patch.data), coords, patch.dims)
+    if lazy:
+        data = data.assign_coords(
+            time_coordinate(clock.epoch_ns(time.min()), step_rate(time.step), len(time))
+        )
+    return data
+
+
+def _unit_name(quantity: Any) -> str | None:
+    return None if quantity is None else str(quantity.units)
+
+
+def step_rate(step: np.timedelta64) -> float:
+    """The rate behind one of DASCore's time steps, which are whole nanoseconds."""
+    return clock.plainest_rate(clock.epoch_ns(step) / clock.NS, 1 / clock.NS)
+
+
+@dataclass(frozen=True, eq=False)
+class SpoolReader:
+    """A spool of one patch, which DASCore loads on demand."""
+
+    spool: Any
+
+    def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
+        from gpupick._io.labelled import axes_of, rows_of, samples_of
+
+        data = patch_as_dataarray(self.spool[0])
+        rows = rows_of(samples_of(data, axes_of(data)))
+        return [rows[part.rows, part.times] for part in parts]
+
+
+def spool_pieces(spool: Any, fallback_rate: float | None) -> Iterator[Piece]:
+    """The patches of a spool of files are each loaded once here, since only then is their shape certain."""
+    from gpupick._io.labelled import axes_of, pieces_of, rows_of, samples_of
+
+    single = is_instance(spool, "dascore", "Patch")
+    in_memory = single or is_instance(spool, "dascore.core.spool", "MemorySpool")
+    for number, patch in enumerate([spool] if single else spool):
+        data = patch_as_dataarray(patch)
+        rows = rows_of(samples_of(data, axes_of(data)))
+        if not in_memory:
+            rows = Stored.whole(SpoolReader(spool[number : number + 1]), None, rows.shape, rows.dtype)
+        yield from pieces_of(data, f"patch {number}", rows, fallback_rate)
+
+
+@dataclass(frozen=True, eq=False)
+class VirtualReader:
+    """The virtual array of xdas, which stands for many HDF5 files."""
+
+    array: Any
+    time_major: bool
+
+    def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
+        if self.time_major:
+            return [np.asarray(self.array[part.times, part.rows]).T for part in parts]
+        return [np.asarray(self.array[part.rows, part.times]) for part in parts]
+
+
+def xdas_pieces(array: Any) -> Iterator[Piece]:
+    if array.ndim != 2 or "time" not in array.dims or "time" not in array.coords:
+        raise GpupickError(f"an xdas array needs a time coordinate and one other dimension, not {array.dims}")
+    time_major = array.dims[0] == "time"
+    shape = array.shape[::-1] if time_major else array.shape
+    if isinstance(array.data, np.ndarray):
+        rows: Any = array.data.T if time_major else array.data
+    else:
+        rows = Stored.whole(VirtualReader(array.data, time_major), None, shape, array.dtype)
+    layout = fibre_layout(shape[0], array["distance"].values if "distance" in array.coords else None)
+    timing = _xdas_timing(array["time"])
+    whole = Piece("the xdas array", layout, 0, timing.rate, rows, time_major)
+    return (replace(whole, start=start, data=rows[:, first:stop]) for first, stop, start in timing.runs)
+
+
+def _xdas_timing(time: Any) -> clock.Timing:
+    """Read runs off the tie points where there are some, since the times between may not fit in memory."""
+    indices = np.asarray(getattr(time, "tie_indices", []))
+    if len(indices) < 2 or time.dtype.kind != "M":
+        return clock.timing_of_stamps(np.asarray(time.values))
+    ties = time.tie_values.astype("M8[ns]").astype(np.int64)
+    counts, durations = np.diff(indices), np.diff(ties)
+    longest = counts.argmax()
+    rate = clock.plainest_rate(
+        durations[longest] / counts[longest] / clock.NS, 1 / clock.NS / counts[longest]
+    )
+    if (np.abs(clock.samples(durations, rate) - counts)[counts > 1] > 0.5).any():
+        raise GpupickError("the time coordinate is not evenly sampled; interpolate the data to one rate")
+    bounds = [*indices.tolist(), int(indices[-1]) + 1]
+    return clock.Timing(rate, [(bounds[i], bounds[i + 1], int(tie)) for i, tie in enumerate(ties)])

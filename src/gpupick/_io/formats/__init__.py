@@ -1,0 +1,44 @@
+"""File formats, told apart by their content.
+
+A format's `scan` yields Pieces, and Problems for any damaged parts. No file is handed to the
+format detection of ObsPy or DASCore as a whole, because both include readers that unpickle.
+"""
+
+import stat
+from collections.abc import Iterable
+from pathlib import Path
+
+from gpupick._engine.recording import Problem
+from gpupick._errors import GpupickError
+from gpupick._io.formats import gridded, hdf5, miniseed, other_das, other_seismic, sac, segy, sentek
+from gpupick._io.pieces import Piece
+
+HEAD_BYTES = 4096
+
+
+def is_zarr(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def scan_file(path: str, fallback_rate: float | None) -> Iterable[Piece | Problem]:
+    """Read the headers of one file. Raises if there is nothing in it to use."""
+    status = Path(path).stat()
+    if stat.S_ISDIR(status.st_mode):
+        return gridded.scan(path, "zarr", fallback_rate)
+    if not stat.S_ISREG(status.st_mode):
+        raise GpupickError("not a regular file")
+    with Path(path).open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    if not head:
+        raise GpupickError("the file is empty")
+    if any(head.startswith(b"\x89HDF", offset) for offset in (0, 512, 1024, 2048)):
+        return hdf5.scan(path, fallback_rate)
+    if head.startswith((b"CDF\x01", b"CDF\x02")):
+        return gridded.scan(path, "scipy", fallback_rate)
+    for format_ in (miniseed, sac, sentek, segy):
+        if format_.recognises(path, head):
+            return format_.scan(path)
+    pieces = [] if head.startswith(b"TDSm") else other_seismic.scan(path)
+    if not (pieces := pieces or other_das.scan(path, head)):
+        raise GpupickError("not a waveform file in any known format")
+    return pieces

@@ -1,0 +1,87 @@
+"""NetCDF files and Zarr stores, through xarray."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpupick._errors import GpupickError, require
+from gpupick._io.pieces import Piece, Stored
+
+NAMES = {"zarr": "Zarr", "h5netcdf": "NetCDF", "scipy": "NetCDF"}
+PREFERRED = ("waveforms", "data")
+ZARR_METADATA = ("zarr.json", ".zmetadata", ".zarray", "*/zarr.json", "*/.zarray")
+PICKLE_CODEC = re.compile(r"(numcodecs\.)?pickle")
+
+
+@dataclass(frozen=True, slots=True)
+class GriddedReader:
+    """A part's key is the name of the variable, its Axes, and its number of components."""
+
+    path: str
+    engine: str
+
+    def open(self, decode_times: bool) -> Any:
+        import xarray as xr
+
+        require(self.engine, "formats", NAMES[self.engine])
+        options: dict[str, Any] = {"consolidated": False} if self.engine == "zarr" else {}
+        return xr.open_dataset(
+            self.path, engine=self.engine, decode_times=decode_times, decode_timedelta=decode_times,
+            cache=False, create_default_indexes=False, **options,
+        )  # fmt: skip
+
+    def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
+        from gpupick._io.labelled import rows_of, samples_of
+
+        with self.open(decode_times=False) as dataset:
+            for part in parts:
+                name, axes, n = part.key
+                window = {axes.trace: slice(part.rows.start // n, part.rows.stop // n), axes.time: part.times}
+                window.pop(None, None)
+                yield rows_of(samples_of(dataset[name].isel(window).load(), axes))
+
+
+def scan(path: str, engine: str, fallback_rate: float | None) -> list[Piece]:
+    from gpupick._io.labelled import axes_of, pieces_of
+
+    if engine == "zarr":
+        _refuse_pickles(Path(path))
+    reader = GriddedReader(path, engine)
+    with reader.open(decode_times=True) as dataset:
+        data = dataset[_waveform_variable(dataset)]
+        data.attrs = dataset.attrs | data.attrs
+        axes = axes_of(data)
+        n_components = 1 if data.sizes.get(axes.component, 1) == 1 else 3
+        shape = (data.sizes.get(axes.trace, 1) * n_components, data.sizes[axes.time])
+        rows = Stored.whole(reader, (data.name, axes, n_components), shape, data.dtype)
+        return pieces_of(data, path, rows, fallback_rate)
+
+
+def _waveform_variable(dataset: Any) -> Any:
+    """The largest variable, or the one with a usual name among several of that size."""
+    sizes = {name: x.size for name, x in dataset.data_vars.items() if x.ndim and x.dtype.kind in "iuf"}
+    largest = [name for name, size in sizes.items() if size == max(sizes.values())]
+    chosen = [name for name in largest if name in PREFERRED] or largest
+    if len(chosen) != 1:
+        raise GpupickError(
+            f"cannot tell which of its variables {largest} to pick; open it with xarray and pass one"
+        )
+    return chosen[0]
+
+
+def _refuse_pickles(store: Path) -> None:
+    """Zarr decodes with whichever codec the metadata name, and one of them unpickles."""
+
+    def check(entry: dict[str, Any]) -> dict[str, Any]:
+        if PICKLE_CODEC.fullmatch(str(entry.get("id", entry.get("name")))):
+            raise GpupickError("this Zarr store holds pickled objects, which gpupick never loads")
+        return entry
+
+    for pattern in ZARR_METADATA:
+        for file in store.glob(pattern):
+            json.loads(file.read_bytes(), object_hook=check)

@@ -1,0 +1,144 @@
+"""Headers of the commonest DAS formats in HDF5.
+
+DASCore knows these too, but it takes seconds to import and over ten times as long for each
+header, and it opens DASDAE and plain files with PyTables. Each scanner yields nothing for a file
+that is not its own.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpupick._errors import GpupickError
+from gpupick._io import clock
+from gpupick._io.formats.datasets import stored
+from gpupick._io.pieces import Piece, fibre_layout
+from gpupick._io.units import in_metres
+
+
+def text(value: Any) -> str:
+    """An attribute's string, or its strings with commas between."""
+    return ",".join(x.decode("latin-1") if isinstance(x, bytes) else str(x) for x in np.ravel(value))
+
+
+def _number(dataset: Any) -> float:
+    return np.asarray(dataset[()]).item()
+
+
+def _pieces(
+    dataset: Any, time_major: bool, distance: Any, timing: clock.Timing, scale: float = 1
+) -> list[Piece]:
+    data, path = stored(dataset, time_major, scale), dataset.file.filename
+    if timing.runs[-1][1] > data.shape[1]:
+        raise GpupickError(f"it has {timing.runs[-1][1]} time stamps and only {data.shape[1]} samples")
+    layout = fibre_layout(data.shape[0], distance)
+    return [Piece(path, layout, t, timing.rate, data[:, a:b], time_major) for a, b, t in timing.runs]
+
+
+def _between(first: int, last: int, n_samples: int, resolution: float, nominal: Any = None) -> clock.Timing:
+    """Even sampling from the first to the last time, which are good to `resolution` seconds."""
+    duration, n_steps = (last - first) / clock.NS, n_samples - 1
+    if nominal and abs(n_steps / nominal - duration) <= resolution:
+        return clock.Timing(float(nominal), [(0, n_samples, first)])
+    return clock.Timing(
+        clock.plainest_rate(duration / n_steps, resolution / n_steps), [(0, n_samples, first)]
+    )
+
+
+def prodml(file: Any) -> Iterator[Piece]:
+    acquisition = file.get("Acquisition")
+    if acquisition is None or "SpatialSamplingInterval" not in (attrs := acquisition.attrs):
+        return
+    unit = attrs.get("SpatialSamplingInterval.uom") or attrs.get("SpatialSamplingIntervalUnit")
+    spacing = in_metres(attrs["SpatialSamplingInterval"], unit)
+    for name in acquisition:
+        if (
+            name.lower().startswith("raw")
+            and "RawData" in (raw := acquisition[name])
+            and "RawDataTime" in raw
+        ):
+            data = raw["RawData"]
+            time_major = text(data.attrs.get("Dimensions", "time")).lower().startswith("time")
+            first = int(np.asarray(attrs.get("StartLocusIndex", 0)).item())
+            distance = (first + np.arange(data.shape[1 if time_major else 0])) * spacing
+            yield from _pieces(data, time_major, distance, _prodml_timing(raw))
+
+
+def _prodml_timing(raw: Any) -> clock.Timing:
+    """The stamps show gaps, but not every writer keeps them in microseconds; the dates in text are surer."""
+    stamps, nominal = raw["RawDataTime"], raw.attrs.get("OutputDataRate")
+    nominal = None if nominal is None else float(np.asarray(nominal).item())
+    values = stamps[:]
+    if "PartStartTime" in stamps.attrs:
+        first = pd.Timestamp(text(stamps.attrs["PartStartTime"])).value
+        if abs(first / 1000 - values[0]) > 1e6:
+            last = pd.Timestamp(text(stamps.attrs["PartEndTime"])).value
+            return _between(first, last, len(values), 1e-6, nominal)
+    return clock.timing_of_stamps(values.astype(np.int64).view("M8[us]"), nominal=nominal)
+
+
+def optodas(file: Any) -> Iterator[Piece]:
+    if not all(name in file for name in ("fileVersion", "header/dimensionRanges", "data")):
+        return
+    header, data = file["header"], file["data"]
+    axis = text(header["dimensionNames"][()]).split(",").index("time")
+    time, space = (header[f"dimensionRanges/dimension{i}"] for i in (axis, 1 - axis))
+    step = _number(time["unitScale"])
+    rate = clock.plainest_rate(step, step * 1e-15)
+    start = clock.seconds_ns(_number(header["time"])) + int(clock.nanoseconds(_number(time["min"]), rate))
+    distance = header["channels"][:] * _number(space["unitScale"])
+    scale = _number(header["dataScale"]) if "dataScale" in header else 1
+    yield from _pieces(data, axis == 0, distance, clock.Timing(rate, [(0, data.shape[axis], start)]), scale)
+
+
+def terra15(file: Any) -> Iterator[Piece]:
+    attrs = file.attrs
+    if not all(name in attrs for name in ("sensing_range_start", "dx", "data_product")):
+        return
+    product = file["data_product"] if "data_product" in file else file[text(attrs["data_product"])]
+    data, stamps = product["data"], product["gps_time" if "gps_time" in product else "posix_time"][:]
+    # Space for frames that were never recorded has no time. Single stamps can run backwards.
+    n_samples = int(np.flatnonzero(stamps > 0).max()) + 1
+    first, last = clock.seconds_ns(stamps[0]), clock.seconds_ns(stamps[n_samples - 1])
+    distance = attrs["sensing_range_start"] + np.arange(data.shape[1]) * attrs["dx"]
+    yield from _pieces(data, True, distance, _between(first, last, n_samples, 1e-6))
+
+
+def dasdae(file: Any) -> Iterator[Piece]:
+    if "__DASDAE_version__" not in file.attrs:
+        return
+    for patch in file["waveforms"].values():
+        dims = text(patch.attrs["_dims"]).split(",")
+        if len(dims) != 2 or "time" not in dims:
+            raise GpupickError(f"it holds a patch with dimensions {dims}, not time and channels")
+        stamps, distance = patch["_coord_time"][:], None
+        for flag, dtype in (("is_datetime64", "M8[ns]"), ("is_timedelta64", "m8[ns]")):
+            stamps = stamps.view(dtype) if patch["_coord_time"].attrs.get(flag) else stamps
+        if "distance" in dims:
+            # Older files hold the unit as a pickle, in which its name can be read as text.
+            unit = patch["_coord_distance"].attrs.get("units", patch.attrs.get("_attrs_distance_units"))
+            distance = in_metres(patch["_coord_distance"][:], unit)
+        yield from _pieces(patch["data"], dims[0] == "time", distance, clock.timing_of_stamps(stamps))
+
+
+def plain_file(file: Any, fallback_rate: float | None) -> list[Piece]:
+    """A 2-D `data` or `raw` dataset beside one of times in seconds, and perhaps one of distances."""
+    data: Any = next((file[name] for name in ("data", "raw") if name in file), None)
+    stamps = next((file[name][:] for name in ("time", "timestamp", "timestamps") if name in file), None)
+    if stamps is None or getattr(data, "ndim", 0) != 2:
+        return []
+    dims = text(file.attrs.get("dims", "")).split(",")
+    axes = [dims.index("time")] if "time" in dims else [i for i in (0, 1) if data.shape[i] == len(stamps)]
+    if len(axes) != 1:
+        raise GpupickError(
+            f"cannot tell which axis of shape {data.shape} is time; name them in a 'dims' attribute"
+        )
+    distance = (
+        in_metres(file["distance"][:], file["distance"].attrs.get("units")) if "distance" in file else None
+    )
+    return _pieces(data, axes[0] == 0, distance, clock.timing_of_stamps(stamps, nominal=fallback_rate))
+
+
+SCANNERS = (prodml, optodas, terra15, dasdae)

@@ -1,0 +1,39 @@
+"""Sentek DAS files: six header values, the distances, the times, then (time, channel) samples, all float32.
+
+DASCore 0.1.24 takes their times and samples from the wrong bytes, so they are read here.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gpupick._errors import GpupickError
+from gpupick._io import clock
+from gpupick._io.formats.raw import raw_array
+from gpupick._io.pieces import Piece, fibre_layout
+
+FLOAT = np.dtype("<f4")
+N_HEADER = 6
+
+
+def recognises(path: str, head: bytes) -> bool:
+    if not path.endswith(".das") or len(head) < N_HEADER * FLOAT.itemsize:
+        return False
+    n_channels, n_samples, _, is_strain_rate = np.frombuffer(head, FLOAT, 4).tolist()
+    return all(n >= 1 and n.is_integer() for n in (n_channels, n_samples)) and is_strain_rate in (0, 1)
+
+
+def scan(path: str) -> Iterator[Piece]:
+    n_channels, n_samples, interval_ns = np.fromfile(path, FLOAT, 3).tolist()
+    shape = (int(n_channels), int(n_samples))
+    data = raw_array(path, (N_HEADER + sum(shape)) * FLOAT.itemsize, shape, FLOAT, time_major=True)
+    distance = np.fromfile(path, FLOAT, shape[0], offset=N_HEADER * FLOAT.itemsize)
+    if not (stamp := re.search(r"_(\d{17})", Path(path).name)):
+        raise GpupickError(
+            "a Sentek file has its date only in its name, as in DASDMSShot00_20230328155653619.das"
+        )
+    start = pd.to_datetime(stamp[1], format="%Y%m%d%H%M%S%f").value
+    yield Piece(path, fibre_layout(shape[0], distance), start, clock.NS / interval_ns, data, time_major=True)

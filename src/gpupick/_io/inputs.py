@@ -1,0 +1,50 @@
+"""Any accepted input, as Recordings for the engine or as one labelled array."""
+
+from typing import TYPE_CHECKING, Any
+
+from gpupick._engine.recording import Problem, Recording
+from gpupick._errors import GpupickError
+from gpupick._io.clock import checked_rate
+from gpupick._io.extents import split_in_time
+from gpupick._io.opening import single_recording
+from gpupick._io.problems import report
+from gpupick._io.survey import survey
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# Enough for a rate that went through float32, and too little to take 1999.976 Hz for 2000 Hz.
+RATE_TOLERANCE = 2e-6
+
+
+def as_recordings(
+    data: Any, sampling_rate: float | None = None, *, strict: bool = False
+) -> tuple[list[Recording], list[Problem]]:
+    """The Recordings in `data`, and what had to be left out. Nothing is read but headers.
+
+    There is one for each sampling rate and fibre, and for each set of traces that shares no time
+    with its neighbours. Trace numbers run across them, as the positions in `open` do.
+    """
+    recordings, problems = _at_stated_rate(data, sampling_rate, strict)
+    return [part for recording in recordings for part in split_in_time(recording)], problems
+
+
+def as_dataarray(data: Any, sampling_rate: float | None = None) -> "xr.DataArray":
+    """`data` in the form that `open` gives, lazy unless it is an array in memory. It is never resampled."""
+    from gpupick._io.canonical import to_dataarray
+
+    recordings, problems = _at_stated_rate(data, sampling_rate, strict=False)
+    report(problems, strict=False)
+    return to_dataarray(single_recording(recordings, None), problems, strict=False)
+
+
+def _at_stated_rate(data: Any, rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
+    rate = None if rate is None else checked_rate(rate)
+    recordings, problems = survey(data, rate, strict)
+    for own in (recording.sampling_rate for recording in recordings):
+        if rate is not None and abs(own - rate) > RATE_TOLERANCE * rate:
+            raise GpupickError(
+                f"sampling_rate={rate:.10g} contradicts the data's own {own:.10g} Hz; leave it out, "
+                f"or resample with gpupick.open(data, sampling_rate={rate:.10g})"
+            )
+    return recordings, problems

@@ -1,0 +1,169 @@
+"""Making sense of a DataArray: its dimensions, clock, components and per-trace coordinates."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpupick._engine.recording import Recording
+from gpupick._errors import GpupickError
+from gpupick._io import clock
+from gpupick._io.arrays import (
+    ArraySamples,
+    as_cube,
+    check_dtype,
+    is_array,
+    is_dask,
+    numbered_stations,
+    trace_table,
+)
+from gpupick._io.assembly import assemble
+from gpupick._io.extents import with_extents
+from gpupick._io.pieces import Piece, table_layout
+from gpupick._io.stations import slots_of, split_code
+from gpupick._io.time_index import TimeIndex
+from gpupick._io.units import in_metres
+from gpupick._schema import COLUMNS
+
+TIME_NAMES = ("time", "times", "t", "sample", "samples")
+COMPONENT_NAMES = ("component", "components", "comp", "orientation")
+RESERVED = {*COLUMNS, "start", "first_sample", "stop_sample"} - {"station"}
+
+
+class Axes(NamedTuple):
+    trace: Hashable | None
+    component: Hashable | None
+    time: Hashable
+
+
+def axes_of(data: xr.DataArray) -> Axes:
+    """Tell the dimensions apart by name, or else by their coordinates."""
+    dims = list(data.dims)
+    if not 1 <= len(dims) <= 3:
+        raise GpupickError(f"a DataArray needs time, and at most traces and components; this one has {dims}")
+    timed = [dim for name in TIME_NAMES for dim in dims if str(dim).lower() == name]
+    timed += [data["time"].dims[0]] if "time" in data.coords and data["time"].ndim == 1 else []
+    timed += [dim for dim in dims if dim in data.coords and data[dim].dtype.kind in "mM"]
+    timed += dims[-1:] if len(dims) == 1 or dims[-1] == f"dim_{len(dims) - 1}" else []
+    if not timed:
+        raise GpupickError(f"none of the dimensions {dims} is time; rename one to 'time'")
+    dims.remove(timed[0])
+    components = [dim for dim in dims if str(dim).lower() in COMPONENT_NAMES]
+    if len(dims) == 2 and not components:
+        small = [dim for dim in dims if data.sizes[dim] <= 3 and dim not in ("trace", "station", "dim_0")]
+        components = small if len(small) == 1 else [dim for dim in small if dim == "channel"]
+        if not components:
+            raise GpupickError(f"of {dims}, name one 'component' (Z, N, E), or stack them into one")
+    traces = [dim for dim in dims if dim not in components[:1]]
+    return Axes(traces[0] if traces else None, components[0] if components else None, timed[0])
+
+
+def timing_of(data: xr.DataArray, dim: Hashable, fallback: float | None) -> clock.Timing:
+    """The time coordinate decides; the `sampling_rate` attribute goes stale when an array is decimated."""
+    n_samples, stated = data.sizes[dim], data.attrs.get("sampling_rate")
+    stated = fallback if stated is None else clock.checked_rate(stated)
+    name = next((x for x in (dim, "time") if x in data.coords and data.coords[x].dims == (dim,)), None)
+    index = data.xindexes.get(name)
+    if isinstance(index, TimeIndex) and index.rate > 0:
+        return clock.Timing(index.rate, [(0, n_samples, index.start)])
+    if name is None or n_samples == 0:
+        return clock.Timing(clock.required_rate(stated, "this DataArray"), [(0, n_samples, 0)])
+    coordinate = data.coords[name].variable
+    stamps, unit = coordinate.values, coordinate.attrs.get("units")
+    if stamps.dtype == object and isinstance(stamps[0], pd.Timestamp):
+        stamps = pd.to_datetime(stamps, utc=True).tz_localize(None).to_numpy()
+    if stamps.dtype.kind in "iu" and unit is None:  # sample numbers
+        stamps = stamps / clock.required_rate(stated, "a DataArray with whole numbers for time")
+    return clock.timing_of_stamps(stamps, str(unit), stated)
+
+
+def columns_of(data: xr.DataArray, axes: Axes) -> dict[str, Any]:
+    """`station` and the other per-trace coordinates."""
+    n_traces = 1 if axes.trace is None else data.sizes[axes.trace]
+    columns: dict[str, Any] = {}
+    for name, coordinate in data.coords.variables.items():
+        if coordinate.dims == (axes.trace,) or (axes.trace is None and not coordinate.dims):
+            values = coordinate.values.reshape(n_traces)
+            values = np.char.decode(values) if values.dtype.kind == "S" else values
+            columns[str(name)] = (
+                in_metres(values, coordinate.attrs.get("units")) if name == "distance" else values
+            )
+    naming = next((x for x in ("station", axes.trace) if x in columns and x != "distance"), None)
+    if naming is None:
+        stations = numbered_stations(n_traces)
+    else:
+        stations = pd.Series([_text(value) for value in columns[str(naming)].tolist()], dtype="str").array
+    for name in ("station", "trace", "component"):
+        columns.pop(name, None)
+    return {"station": stations} | {f"input_{x}" if x in RESERVED else x: y for x, y in columns.items()}
+
+
+def _text(value: object) -> str:
+    return ".".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def slots_in(data: xr.DataArray, dim: Hashable | None) -> tuple[int, ...] | None:
+    """The place of each component among Z, N and E, or None if they are to be taken as they come."""
+    if dim is None or data.sizes[dim] == 1:
+        return None
+    if dim not in data.coords or data[dim].values.tolist() == [0, 1, 2]:
+        if data.sizes[dim] != 3:
+            raise GpupickError(f"{dim!r} has {data.sizes[dim]} components; give three, or label them Z, N, E")
+        return None
+    labels = data[dim].values.astype(str).tolist()
+    directions = [split_code(label)[1] if len(label) <= 3 else label[0].upper() for label in labels]
+    slots = slots_of(directions)
+    if len(slots) != len(labels):
+        raise GpupickError(f"cannot tell Z, N and E from the components {labels}; label them so")
+    return tuple(slots[direction] for direction in directions)
+
+
+def samples_of(data: xr.DataArray, axes: Axes) -> ArraySamples:
+    array = data.data if is_array(data.data) else np.asarray(data.data)
+    order = tuple(data.dims.index(dim) for dim in axes if dim is not None)
+    if order != tuple(range(data.ndim)):
+        array = array.transpose(order)
+    if axes.component is None:
+        return ArraySamples(as_cube(array))
+    check_dtype(array.dtype)
+    return ArraySamples(array[None] if axes.trace is None else array, slots_in(data, axes.component))
+
+
+def rows_of(samples: ArraySamples) -> Any:
+    """The (row, time) form that a piece holds."""
+    n_traces, n_components, n_samples = samples.shape
+    return samples.cut(slice(None), slice(None)).reshape(n_traces * n_components, n_samples)
+
+
+def pieces_of(
+    data: xr.DataArray, source: str, rows: Any = None, fallback: float | None = None
+) -> list[Piece]:
+    """A piece for each evenly sampled run. `rows` stands in for samples that are to stay on disk."""
+    axes = axes_of(data)
+    rows = rows_of(samples_of(data, axes)) if rows is None else rows
+    columns, timing = columns_of(data, axes), timing_of(data, axes.time, fallback)
+    layout = table_layout(columns, rows.shape[0] // max(len(columns["station"]), 1))
+    time_major = data.dims[0] == axes.time
+    return [Piece(source, layout, t, timing.rate, rows[:, a:b], time_major) for a, b, t in timing.runs]
+
+
+def dataarray_recordings(data: xr.DataArray, fallback: float | None) -> list[Recording]:
+    axes = axes_of(data)
+    timing = timing_of(data, axes.time, fallback)
+    if len(timing.runs) > 1 and data.size:
+        return assemble(pieces_of(data, "the DataArray", fallback=fallback))
+    samples = _still_on_disk(data, axes) or samples_of(data, axes)
+    traces = trace_table(columns_of(data, axes), timing.runs[0][2])
+    return [with_extents(Recording(samples, timing.rate, traces))]
+
+
+def _still_on_disk(data: xr.DataArray, axes: Axes) -> Any:
+    """The files behind an array from `open`, which know their gaps and can be read exactly."""
+    in_order = data.dims == tuple(dim for dim in axes if dim is not None) and axes.trace is not None
+    if not is_dask(data.data) or not in_order or slots_in(data, axes.component) not in (None, (0, 1, 2)):
+        return None
+    from gpupick._io.lazy import samples_behind
+
+    return samples_behind(data.data)

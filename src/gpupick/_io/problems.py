@@ -1,0 +1,31 @@
+"""Telling the user what was left out."""
+
+from collections.abc import Sequence
+
+from gpupick._engine.recording import Problem
+from gpupick._errors import GpupickError, warn
+
+MAX_LISTED = 10
+
+
+def cause_of(error: Exception) -> str:
+    """One line on why a file could not be read."""
+    return " ".join(str(getattr(error, "strerror", None) or error).split()) or type(error).__name__
+
+
+def listed(problems: Sequence[Problem]) -> str:
+    more = f"\n  and {len(problems) - MAX_LISTED} more" if len(problems) > MAX_LISTED else ""
+    return "".join(f"\n  {problem}" for problem in problems[:MAX_LISTED]) + more
+
+
+def stop_at(problems: Sequence[Problem]) -> None:
+    """What `strict` does."""
+    if problems:
+        raise GpupickError(f"stopped, as strict asks, at {problems[0]}")
+
+
+def report(problems: Sequence[Problem], strict: bool) -> None:
+    if strict:
+        stop_at(problems)
+    if problems:
+        warn(f"some of the input was left out:{listed(problems)}")
