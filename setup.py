@@ -1,0 +1,54 @@
+"""Builds the kernels once per instruction set. If that fails, the package installs without them."""
+
+import platform
+import runpy
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+KERNELS = Path("src/gpupick/_kernels")
+DIGEST = runpy.run_path(str(KERNELS / "sources.py"))["digest"]()
+
+# Without fused multiply-adds every instruction set rounds alike, so mixed clusters agree on each pick.
+FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing"]
+FLAGS += ["-fvisibility=hidden", "-fno-exceptions", "-Wno-psabi", "-Wno-parentheses"]
+TARGETS = {"baseline": []}
+if platform.machine().lower() in ("x86_64", "amd64"):
+    TARGETS["avx2"] = ["-mavx2"]
+    TARGETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"]
+
+
+class BuildEachTarget(build_ext):
+    def run(self):
+        if self.inplace or self.editable_mode:
+            (KERNELS / "lib").mkdir(exist_ok=True)
+        super().run()
+
+    def build_extension(self, extension):
+        # The targets share their sources, so each needs its own folder of objects.
+        shared = self.build_temp
+        self.build_temp = str(Path(shared, extension.name))
+        try:
+            super().build_extension(extension)
+        finally:
+            self.build_temp = shared
+
+
+def library(target, flags):
+    return Extension(
+        f"gpupick._kernels.lib.{target}",
+        sources=sorted(path.as_posix() for path in KERNELS.rglob("*.cpp")),
+        depends=sorted(path.as_posix() for path in KERNELS.rglob("*.h")),
+        include_dirs=[(KERNELS / "source").as_posix()],
+        define_macros=[("SOURCE_DIGEST", str(DIGEST))],
+        extra_compile_args=[*FLAGS, *flags],
+        language="c++",
+        optional=True,
+    )
+
+
+setup(
+    ext_modules=[library(target, flags) for target, flags in TARGETS.items()],
+    cmdclass={"build_ext": BuildEachTarget},
+)

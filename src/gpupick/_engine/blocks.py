@@ -1,0 +1,84 @@
+"""One block of samples to its picks: upload once, run the whole picker, download only picks."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpupick._engine.grid import Grid
+from gpupick._kernels import Array, cuda, namespace, on_device, to_host, using
+from gpupick._kernels.arguments import stored_form
+from gpupick.ops._condition import Lanes, condition
+from gpupick.ops._measure import measure
+from gpupick.pickers._base import Picker
+from gpupick.pickers._block import Block
+
+# `trace` is a position in the recording, and `sample` one on its grid.
+ROW = np.dtype(
+    [("trace", "i8"), ("sample", "i8"), ("phase", "i1"), ("polarity", "i1")]
+    + [(name, "f4") for name in ("score", "uncertainty", "snr", "amplitude", "back_azimuth")]
+)
+_WHOLE_NUMBERS = ("lane", "sample", "phase")
+# A pick with more than this share of its surroundings filled in is in a gap or at its edge.
+_MOST_MISSING = 0.1
+# Gaps are filled from this many timescales of the data beside them.
+_MIRRORED = 2
+
+
+class Found(NamedTuple):
+    rows: np.ndarray  # of dtype ROW
+    live: np.ndarray  # (trace, component): whether it ever moved
+
+
+@dataclass(frozen=True)
+class Work:
+    """All that a worker needs besides the samples."""
+
+    picker: Picker
+    mode: str
+    backend: str
+    rate: float
+    grid: Grid
+
+    def pick(self, samples: Array, segments: range, distance: np.ndarray | None = None) -> Found:
+        """The picks that `segments` own, from the samples in `grid.seen_by(segments)`."""
+        with using(self.backend):
+            lanes, block = self.prepare(samples, segments, distance)
+            onsets = self.picker._pick_event(block) if self.mode == "event" else self.picker._pick_continuous(block)
+            measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, self.grid.n_unit)
+        columns = {name: x for name, x in (onsets._asdict() | measures._asdict()).items() if x is not None}
+        columns = _downloaded(columns | {"live": lanes.live.ravel()})
+        live = columns.pop("live").reshape(lanes.live.shape) > 0
+        return Found(self._rows(columns, live, segments), live.reshape(len(segments), *samples.shape[:2]).any(axis=0))
+
+    def prepare(self, samples: Array, segments: range, distance: np.ndarray | None) -> tuple[Lanes, Block]:
+        samples = stored_form(samples if self.backend == "cuda" else to_host(samples))
+        if self.backend == "cuda" and not on_device(samples):
+            samples = cuda.upload(samples)
+        lanes = condition(samples, self.grid.starts(segments), self.grid.length, _MIRRORED * self.grid.n_unit)
+        return lanes, Block(lanes.x, self.rate, lanes.live, lanes.lead, len(samples), distance)
+
+    def _rows(self, columns: dict[str, np.ndarray], live: np.ndarray, segments: range) -> np.ndarray:
+        grid, lane = self.grid, columns["lane"]
+        segment, trace = np.divmod(lane.astype(np.int64), len(live) // len(segments))
+        in_core = columns["sample"] - grid.before
+        sample = (segments.start + segment) * grid.core + in_core
+        keep = (in_core >= 0) & (in_core < grid.core) & (sample < grid.n_samples)
+        keep &= columns["missing"] <= _MOST_MISSING
+        keep &= (live.all(axis=1) if self.picker.needs_horizontals else live.any(axis=1))[lane]
+        rows = np.empty(np.count_nonzero(keep), ROW)
+        columns = columns | {"trace": trace, "sample": sample}
+        for name in ROW.names or ():
+            rows[name] = columns[name][keep] if name in columns else np.nan
+        return rows
+
+
+def _downloaded(columns: dict[str, Array]) -> dict[str, np.ndarray]:
+    """The columns on the host. From a GPU they come in one copy, because each copy is a wait."""
+    if not on_device(columns["lane"]):
+        return columns
+    dtypes = [np.int32 if name in (*_WHOLE_NUMBERS, "live") else np.float32 for name in columns]
+    words = [x.astype(dtype, copy=False).view(np.int32) for x, dtype in zip(columns.values(), dtypes, strict=True)]
+    joined = to_host(namespace(words[0]).concatenate(words))
+    parts = np.split(joined, np.cumsum([len(x) for x in words[:-1]]))
+    return {name: part.view(dtype) for name, part, dtype in zip(columns, parts, dtypes, strict=True)}

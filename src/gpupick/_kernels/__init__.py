@@ -1,0 +1,7 @@
+"""The fused kernels, their one door, and the choice of where they run."""
+
+from gpupick._kernels.arrays import Array, namespace, on_device, to_host
+from gpupick._kernels.backends import fused, using
+from gpupick._kernels.launcher import launch
+
+__all__ = ["Array", "fused", "launch", "namespace", "on_device", "to_host", "using"]

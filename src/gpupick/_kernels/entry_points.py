@@ -1,0 +1,46 @@
+"""Writes each kernel's `__global__` entry point from its signature, as C++ templates do for the CPU."""
+
+from gpupick._kernels.arguments import SCALARS, STRIDED
+from gpupick._kernels.sources import Kernel, Parameter, flattened, kernels
+
+_ENTRY_POINT = """
+extern "C" __global__ void gpupick_{name}(int n_lanes, {parameters}) {{
+  const int lane = this_lane();
+  if (lane < n_lanes) {name}_lane({arguments});
+}}
+"""
+
+
+def module_source(file: str) -> str:
+    """All that NVRTC compiles for one file. Headers are pasted in so that CuPy's cache sees them change."""
+    entry_points = [_entry_point(kernel) for kernel in kernels().values() if kernel.file == file]
+    return flattened(file, left_out=("target/cpu.h",)) + "".join(entry_points)
+
+
+def _entry_point(kernel: Kernel) -> str:
+    parameters, arguments = zip(*map(_spelt_out, kernel.parameters), strict=True)
+    return _ENTRY_POINT.format(
+        name=kernel.name, parameters=", ".join(parameters), arguments=", ".join(arguments)
+    )
+
+
+def _spelt_out(parameter: Parameter) -> tuple[str, str]:
+    """One parameter as plain pointers and numbers, in the order of `cuda.run`, and how to rebuild it."""
+    kind, x = parameter
+    if kind in SCALARS:
+        return f"{kind} {x}", x
+    if kind == "Table":
+        return f"const float* {x}, int {x}__n", f"Table{{{x}, {x}__n}}"
+    if kind in STRIDED:
+        sizes = [f"{x}__{size}" for size in ("n_lanes", "n_rows", "n")]
+        steps = [f"{x}__{step}" for step in ("lane_step", "row_step", "step")]
+        numbers = ", ".join([*(f"int {size}" for size in sizes), *(f"long long {step}" for step in steps)])
+        strided = f"{{{', '.join([x, *sizes, *steps])}}}"
+        if kind == "Pool":
+            return f"const float* {x}, {numbers}", f"Pool{{{strided}}}"
+        return f"const void* {x}, {numbers}, int {x}__dtype", f"Stored{{{strided}, {x}__dtype}}"
+    element = "int" if kind.startswith("Int") else "float"
+    return (
+        f"{element}* {x}, int {x}__n_rows, int {x}__n",
+        f"{kind}{{{x} + lane, n_lanes, {x}__n_rows, {x}__n}}",
+    )

@@ -1,0 +1,41 @@
+#include "filter.h"
+
+// A lane is one pick. See `measure` in ops/_measure.py, which also names the four results.
+KERNEL(measure, Pool x, Pool n_missing, Pool gain, IntIn lane, IntIn sample, IntIn phase, Table sections,
+       int n_unit, int n_frame, Scratch window, Scratch frames, Out results) {
+  const int onset = 3 * n_unit, n_early = n_unit / 20, n_level = (n_unit + 1) / 2;
+  Real noise[2] = {}, signal[2] = {}, peak[2] = {}, missing[2] = {}, polarity = splat(0.f);
+  for (int c = 0; c < x.n_rows; ++c) {
+    x.read(lane[0], splat(c), sample[0] - onset, window);
+    Real level = splat(0.f), largest = level, before = level, after = level, absent = level;
+    for (int t = onset - n_level; t < onset; ++t) level += window[t];
+    level /= float(n_level);
+    for (int t = onset; t < window.n; ++t) largest = maximum(absolute(window[t] - level), largest);
+
+    filter(window, window[0], sections, window);
+    for (int t = n_unit; t < onset - n_early; ++t) before += window[t] * window[t];
+    for (int t = onset; t < onset + n_unit; ++t) after += window[t] * window[t];
+    before /= to_real(maximum(minimum(sample[0], 2 * n_unit) - n_early, 1));
+    after /= to_real(maximum(minimum(x.n - sample[0], n_unit), 1));
+    if (c == 0) {
+      for (int t = onset + n_unit / 4; t >= onset - n_early; --t)
+        polarity = where(window[t] * window[t] > 16.f * before, where(window[t] > 0.f, 1.f, -1.f), polarity);
+    }
+
+    n_missing.read(lane[0], splat(c), sample[0] / n_frame - frames.n / 2, frames);
+    for (int i = 0; i < frames.n; ++i) absent += frames[i];
+
+    const auto add_to = [&](int side) {
+      noise[side] += before, signal[side] += after;
+      peak[side] = maximum(largest, peak[side]), missing[side] = maximum(absent, missing[side]);
+    };
+    if (c == 0) add_to(0);
+    else add_to(1);
+  }
+  const Mask horizontal = (peak[1] > 0.f) & ((phase[0] > 0) | (peak[0] == 0.f));
+  const auto chosen = [&](const Real* sides) { return where(horizontal, sides[1], sides[0]); };
+  results[0] = 4.3429448f * (logarithm(chosen(signal) + 1e-30f) - logarithm(chosen(noise) + 1e-30f));
+  results[1] = chosen(peak) / gain.at(lane[0], splat(0), splat(0));
+  results[2] = where(phase[0] > 0, 0.f, polarity);
+  results[3] = chosen(missing) / float(frames.n * n_frame);
+}

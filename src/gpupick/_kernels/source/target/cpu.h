@@ -1,0 +1,136 @@
+// The argument types of a kernel on the CPU.
+#pragma once
+#include "target/tiles.h"
+
+inline thread_local int first_lane_of_tile = 0, n_lanes_of_tile = 0;
+
+LANE int clamp_index(int t, int n) { return t < 0 ? 0 : t < n ? t : n - 1; }
+
+// The spare slots of the last tile repeat its last lane.
+LANE Index this_lane() {
+  Index lane = {};
+  for (int slot = 0; slot < kWidth; ++slot) lane[slot] = clamp_index(slot, n_lanes_of_tile);
+  return lane + first_lane_of_tile;
+}
+
+enum class Role { in, out, scratch };
+
+template <class T, Role kRole>
+struct Array {
+  T* data;
+  int n_rows, n;
+
+  LANE T& operator[](int t) const { return data[t]; }
+  LANE T at(Index t) const {
+    T value = {};
+    UNROLL for (int slot = 0; slot < kWidth; ++slot) value[slot] = data[clamp_index(t[slot], n)][slot];
+    return value;
+  }
+  LANE void put(Index t, T value, Mask mask) const {
+    for (int slot = 0; slot < kWidth; ++slot)
+      if (mask[slot] && t[slot] >= 0 && t[slot] < n) data[t[slot]][slot] = value[slot];
+  }
+  LANE Array row(int r) const { return {data + (long long)r * n, 1, n}; }
+  LANE Array part(int start, int length) const { return {data + start, 1, length}; }
+
+  // The role tells the driver what to copy; inside a kernel all arrays are alike.
+  template <Role kOther>
+  LANE operator Array<T, kOther>() const { return {data, n_rows, n}; }
+};
+
+typedef Array<Real, Role::in> In;
+typedef Array<Real, Role::out> Out;
+typedef Array<Real, Role::scratch> Scratch;
+typedef Array<Index, Role::in> IntIn;
+typedef Array<Index, Role::out> IntOut;
+typedef Array<Index, Role::scratch> IntScratch;
+
+struct Table {
+  const float* data;
+  int n;
+
+  LANE float operator[](int i) const { return data[i]; }
+  LANE Real at(Index i) const {
+    Real value = {};
+    for (int slot = 0; slot < kWidth; ++slot) value[slot] = data[clamp_index(i[slot], n)];
+    return value;
+  }
+};
+
+// One argument as native.py packs it. Steps count elements; `number` is a scalar or a dtype.
+struct Argument {
+  void* data;
+  long long n_lanes, n_rows, n, lane_step, row_step, step;
+  double number;
+};
+
+struct Strided {
+  const void* data;
+  int n_lanes, n_rows, n;
+  long long lane_step, row_step, step;
+
+  LANE long long offset(int lane, int row) const {
+    return clamp_index(lane, n_lanes) * lane_step + clamp_index(row, n_rows) * row_step;
+  }
+};
+
+struct Pool : Strided {
+  LANE Real at(Index lane, Index row, Index t) const {
+    Real value = {};
+    for (int slot = 0; slot < kWidth; ++slot)
+      value[slot] = samples()[offset(lane[slot], row[slot]) + clamp_index(t[slot], n) * step];
+    return value;
+  }
+
+  void read(Index lane, Index row, Index start, Out window) const {
+    const float* rows[kWidth];
+    for (int slot = 0; slot < kWidth; ++slot)
+      rows[slot] = samples() + offset(lane[slot], row[slot]) + start[slot] * step;
+    const auto [begin, end] = common_part(start, window.n, n);
+    gather_tile(rows, step, begin, end, window.data);
+    for (const auto& [from, to] : {std::pair(0, begin), std::pair(end, window.n)})
+      for (int slot = 0; slot < kWidth; ++slot)
+        for (int t = from, first = start[slot]; t < to; ++t)
+          window[t][slot] = rows[slot][(clamp_index(first + t, n) - first) * step];
+  }
+
+  LANE const float* samples() const { return static_cast<const float*>(data); }
+};
+
+struct Stored : Strided {
+  int dtype;
+
+  Real read(Index lane, int row, Index start, Out window) const {
+    Real zero = {};
+    with_dtype(data, dtype, [&](auto* samples) { zero = read_as(samples, lane, row, start, window); });
+    return zero;
+  }
+
+  template <class T>
+  Real read_as(const T* samples, Index lane, int row, Index start, Out window) const {
+    typedef typename Vector<typename Widened<T>::Type>::Type Wide;
+    const T* rows[kWidth];
+    Wide pivot = {};
+    int first[kWidth], last[kWidth];
+    for (int slot = 0; slot < kWidth; ++slot) {
+      rows[slot] = samples + offset(lane[slot], row) + start[slot] * step;
+      first[slot] = clamp_index(-start[slot], window.n + 1);
+      last[slot] = clamp_index(n - start[slot], window.n + 1);
+      pivot[slot] = pivot_of(rows[slot], step, first[slot], last[slot]);
+    }
+    const auto [begin, end] = common_part(start, window.n, n);
+    gather_tile(rows, step, begin, end, window.data, [&](const auto& vector, int slot) {
+      const Wide wide = __builtin_convertvector(vector, Wide);
+      return __builtin_convertvector(slot < 0 ? wide - pivot : wide - pivot[slot], Real);
+    });
+    for (const auto& [from, to] : {std::pair(0, begin), std::pair(end, window.n)}) {
+      for (int t = from; t < to; ++t) window[t] = splat(__builtin_nanf(""));
+      for (int slot = 0; slot < kWidth; ++slot)
+        for (int t = from > first[slot] ? from : first[slot]; t < to && t < last[slot]; ++t)
+          window[t][slot] = float(rows[slot][t * step] - pivot[slot]);
+    }
+    return __builtin_convertvector(-pivot, Real);
+  }
+};
+
+#include "target/driver.h"

@@ -1,0 +1,86 @@
+// A lane is a thread. Arrays are time-major, so the threads of a warp read neighbouring addresses.
+// Bare NVRTC has no standard headers, and none is used.
+#pragma once
+#define LANE __device__ __forceinline__
+#define KERNEL(name, ...) LANE void name##_lane(__VA_ARGS__)
+#define UNROLL _Pragma("unroll")
+#include "target/stored.h"
+
+typedef float Real;
+typedef int Index;
+typedef bool Mask;
+
+LANE Real splat(float x) { return x; }
+LANE Index splat(int x) { return x; }
+LANE Mask any(Mask mask) { return mask; }
+LANE Real to_real(Index x) { return float(x); }
+LANE Index to_index(Real x) { return int(x); }
+LANE Index bits(Real x) { return __float_as_int(x); }
+LANE Real from_bits(Index x) { return __int_as_float(x); }
+LANE Real square_root(Real x) { return sqrtf(x); }
+LANE Index this_lane() { return blockIdx.x * blockDim.x + threadIdx.x; }
+LANE int clamp_index(int t, int n) { return t < 0 ? 0 : t < n ? t : n - 1; }
+
+template <class T>
+struct Array {
+  T* data;
+  int n_lanes, n_rows, n;
+
+  LANE T& operator[](int t) const { return data[(long long)t * n_lanes]; }
+  LANE T at(Index t) const { return (*this)[clamp_index(t, n)]; }
+  LANE void put(Index t, T value, Mask mask) const {
+    if (mask && t >= 0 && t < n) (*this)[t] = value;
+  }
+  LANE Array row(int r) const { return {data + (long long)r * n * n_lanes, n_lanes, 1, n}; }
+  LANE Array part(int start, int length) const { return {&(*this)[start], n_lanes, 1, length}; }
+};
+
+typedef Array<Real> In, Out, Scratch;
+typedef Array<Index> IntIn, IntOut, IntScratch;
+
+struct Table {
+  const float* data;
+  int n;
+
+  LANE float operator[](int i) const { return data[i]; }
+  LANE Real at(Index i) const { return data[clamp_index(i, n)]; }
+};
+
+template <class T>
+struct Strided {
+  const T* data;
+  int n_lanes, n_rows, n;
+  long long lane_step, row_step, step;
+
+  LANE long long offset(int lane, int row) const {
+    return clamp_index(lane, n_lanes) * lane_step + clamp_index(row, n_rows) * row_step;
+  }
+};
+
+struct Pool : Strided<float> {
+  LANE Real at(Index lane, Index row, Index t) const {
+    return data[offset(lane, row) + clamp_index(t, n) * step];
+  }
+  LANE void read(Index lane, Index row, Index start, Out window) const {
+    for (int t = 0; t < window.n; ++t) window[t] = at(lane, row, start + t);
+  }
+};
+
+struct Stored : Strided<void> {
+  int dtype;
+
+  LANE Real read(Index lane, int row, Index start, Out window) const {
+    Real zero = 0;
+    with_dtype(data, dtype, [&](auto* samples) {
+      samples += offset(lane, row);
+      const int end = start + window.n < n ? start + window.n : n;
+      const auto pivot = pivot_of(samples, step, start < 0 ? 0 : start, end);
+      for (int t = 0; t < window.n; ++t) {
+        const bool inside = start + t >= 0 && start + t < n;
+        window[t] = inside ? float(samples[(start + t) * step] - pivot) : from_bits(0x7fc00000);
+      }
+      zero = float(-pivot);
+    });
+    return zero;
+  }
+};

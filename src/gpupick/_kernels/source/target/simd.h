@@ -1,0 +1,84 @@
+// A lane is one slot of a vector, in the vector extensions that GCC and Clang share.
+#pragma once
+#include <cstring>
+#include <initializer_list>
+#include <type_traits>
+#include <utility>
+
+#define LANE inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 32")
+
+#if defined(__AVX512F__)
+constexpr int kWidth = 16;
+#elif defined(__AVX2__)
+constexpr int kWidth = 8;
+#else
+constexpr int kWidth = 4;
+#endif
+
+template <class T>
+struct Vector {
+  typedef T Type __attribute__((vector_size(kWidth * sizeof(T))));
+};
+typedef Vector<float>::Type Real;
+typedef Vector<int>::Type Index;
+typedef Index Mask;
+
+LANE Real splat(float x) { return x - Real{}; }
+LANE Index splat(int x) { return x - Index{}; }
+LANE Real splat(Real x) { return x; }
+LANE Index splat(Index x) { return x; }
+LANE Real to_real(Index x) { return __builtin_convertvector(x, Real); }
+LANE Index to_index(Real x) { return __builtin_convertvector(x, Index); }
+LANE Index bits(Real x) { return (Index)x; }
+LANE Real from_bits(Index x) { return (Real)x; }
+
+// The builtins, not <immintrin.h>: parsing that header would take most of the build.
+LANE bool any(Mask mask) {
+#if defined(__AVX512F__)
+  return __builtin_ia32_cvtd2mask512(mask);
+#elif defined(__AVX2__)
+  return __builtin_ia32_movmskps256(from_bits(mask));
+#elif defined(__SSE2__)
+  return __builtin_ia32_movmskps(from_bits(mask));
+#else
+  return mask[0] | mask[1] | mask[2] | mask[3];
+#endif
+}
+
+LANE Real square_root(Real x) {
+  for (int i = 0; i < kWidth; ++i) x[i] = __builtin_sqrtf(x[i]);
+  return x;
+}
+
+template <class T>
+LANE typename Vector<T>::Type load(const T* from) {
+  typename Vector<T>::Type vector;
+  std::memcpy(&vector, from, sizeof vector);
+  return vector;
+}
+
+template <int... kFrom>
+LANE Real shuffle(Real a, Real b) {
+#ifdef __clang__
+  return __builtin_shufflevector(a, b, kFrom...);
+#else
+  return __builtin_shuffle(a, b, Index{kFrom...});
+#endif
+}
+
+// Transposes a square of vectors by swapping its off-diagonal blocks, then those of each block.
+template <int kBlock, int... kSlot>
+LANE void swap_blocks(Real* square, std::integer_sequence<int, kSlot...> slots) {
+  UNROLL for (int i = 0; i < kWidth; ++i) {
+    if (i & kBlock) continue;
+    const Real a = square[i], b = square[i + kBlock];
+    square[i] = shuffle<(kSlot & kBlock ? kWidth + kSlot - kBlock : kSlot)...>(a, b);
+    square[i + kBlock] = shuffle<(kSlot & kBlock ? kWidth + kSlot : kSlot + kBlock)...>(a, b);
+  }
+  if constexpr (kBlock > 1) swap_blocks<kBlock / 2>(square, slots);
+}
+
+LANE void transpose(Real* square) {
+  swap_blocks<kWidth / 2>(square, std::make_integer_sequence<int, kWidth>{});
+}

@@ -1,0 +1,5 @@
+#include "lanes.h"
+
+KERNEL(windows, Pool x, IntIn lane, IntIn start, Out window) {
+  for (int r = 0; r < window.n_rows; ++r) x.read(lane[0], splat(r), start[0], window.row(r));
+}

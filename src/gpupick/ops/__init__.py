@@ -1,0 +1,24 @@
+"""Batched signal operations, along the last axis and over any leading ones.
+
+Each takes a NumPy, CuPy, dask or xarray array and returns the same kind; a DataArray's "time"
+dimension may stand anywhere. Arithmetic is float32. Wider input (float64, int32) has its offset taken
+off first, and the linear operations put it back in float64. `backend` is "cuda", "native", "numpy",
+or "auto" to compute where the array lives.
+"""
+
+from gpupick.ops._aic import aic
+from gpupick.ops._dwt import dwt, idwt
+from gpupick.ops._filter import bandpass
+from gpupick.ops._kurtosis import sliding_kurtosis
+from gpupick.ops._sta_lta import sta_lta
+from gpupick.ops._swt import swt
+
+__all__ = [
+    "aic",
+    "bandpass",
+    "dwt",
+    "idwt",
+    "sliding_kurtosis",
+    "sta_lta",
+    "swt",
+]

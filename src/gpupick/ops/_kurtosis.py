@@ -1,0 +1,101 @@
+"""Kurtosis in a sliding window, alone and over wavelet scales."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpupick._kernels import Array, fused, launch, namespace
+from gpupick.ops._batched import Batched, n_samples
+from gpupick.ops._checks import count
+from gpupick.ops._filter import Sections, filtered, section_table
+from gpupick.ops._sums import in_blocks, joined_sums, ratio, with_headroom
+from gpupick.ops._swt import stationary
+from gpupick.ops._wavelets import Bank
+
+
+def sliding_kurtosis(x: Any, window: int, *, backend: str = "auto") -> Any:
+    """Excess kurtosis of the `window` samples that end at each one.
+
+    It is ``sum((x - mean)**4) / ((window - 1) * std**4) - 3`` with the sample standard deviation:
+    eq. 4 of Galiana-Merino, Rosa-Herranz and Parolai (2008).
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+    window : int
+        In samples.
+    backend : str
+        See `gpupick.ops`.
+
+    Returns
+    -------
+    array, shape (..., time)
+        NaN until the first window is full and for windows that hold a NaN; 0 for constant ones.
+    """
+    n_window = count("window", window, 2, max(n_samples(x), 2))
+    return Batched(partial(kurtosis, n_window=n_window, n_least=n_window), offset="ignored", backend=backend)(x)
+
+
+def kurtosis(x: Array, n_window: int, n_least: int) -> Array:
+    """The window grows from the start; the result is NaN while it holds fewer than `n_least` samples."""
+    n = x.shape[1]
+    if fused(x):
+        return launch("sliding_kurtosis", x=x, n_least=n_least, suffix=(4, n_window + 1), kurtosis=n)
+    xp = namespace(x)
+    # Powers are taken about each block's first sample, which lies in every window that ends in the block.
+    blocks = in_blocks(with_headroom(x), n_window)
+    current, previous = blocks - blocks[:, :, :1], blocks[:, :-1] - blocks[:, 1:, :1]
+    s1, s2, s3, s4 = (
+        joined_sums(*powers, n) for powers in zip(_powers(current), _powers(previous), strict=True)
+    )
+    size = xp.minimum(xp.arange(1, n + 1), n_window).astype(x.dtype)
+    mean = s1 / size
+    m2 = s2 - mean * s1
+    m4 = s4 - mean * (4 * s3 - mean * (6 * s2 - 3 * mean * s1))
+    excess = xp.where(m2 * m2 == 0, 0, ratio(m4 * (size - 1), m2 * m2) - 3)
+    excess[:, : n_least - 1] = np.nan
+    return excess
+
+
+def _powers(x: Array) -> tuple[Array, ...]:
+    square = x * x
+    return x, square, square * x, square * square
+
+
+def scale_slopes(x: Array, bank: Bank, levels: range, n_window: int) -> dict[int, Array]:
+    """The rise of the kurtosis from one sample to the next, for each level of the stationary transform."""
+    xp = namespace(x)
+    scales = stationary(x, bank, levels[-1])
+    curves = {level: kurtosis(scales[:, -level], n_window, 1) for level in levels}
+    return {level: curve - xp.concatenate([curve[:, :1], curve[:, :-1]], 1) for level, curve in curves.items()}
+
+
+def steepest_kurtosis(
+    x: Array, sections: Sections, bank: Bank, levels: range, n_window: int, search: range, share: float
+) -> Array:
+    """Per lane, the first sample of `search` with `share` of the steepest slope on any level, or -1."""
+    n = x.shape[1]
+    if fused(x):
+        return launch(
+            "steepest_kurtosis",
+            x=x,
+            sections=section_table(sections),
+            low=bank.low,
+            high=bank.high,
+            finest=levels[0],
+            coarsest=levels[-1],
+            begin=search.start,
+            end=min(search.stop, n),
+            share=share,
+            smooth=n,
+            detail=n,
+            slope=n,
+            suffix=(4, n_window + 1),
+            onset=(),
+        )
+    slopes = scale_slopes(filtered(x, sections), bank, levels, n_window)
+    slope = np.max(list(slopes.values()), axis=0)[:, search.start : search.stop]
+    steepest = slope.max(axis=1)
+    first = search.start + (slope >= share * steepest[:, None]).argmax(axis=1)
+    return np.where(steepest > 0, first, -1).astype(np.int32)

@@ -1,0 +1,60 @@
+"""What the waveform looks like around a pick."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpupick._kernels import Array, fused, launch
+from gpupick.ops._condition import FRAME, Lanes
+from gpupick.ops._filter import butterworth, filtered, section_table
+from gpupick.ops._windows import windows
+
+
+class Measures(NamedTuple):
+    snr: Array  # dB: power over one unit of time after the pick against two before, above one cycle a unit
+    amplitude: Array  # peak of the two units after it, in input units, from the level just before
+    polarity: Array  # sign of P's first swing past 4 times the noise on the vertical, or 0
+    missing: Array  # share of the unit of time around it that was filled in
+
+
+def measure(lanes: Lanes, lane: Array, sample: Array, phase: Array, n_unit: int) -> Measures:
+    """P is measured on the vertical and S on the horizontals, or else on what there is."""
+    sections = butterworth(1, None, n_unit, 2)
+    n_frames = n_unit // FRAME // 2 * 2 + 1
+    if fused(lanes.x):
+        results = launch(
+            "measure",
+            x=lanes.x,
+            n_missing=lanes.n_missing,
+            gain=lanes.gain,
+            lane=lane,
+            sample=sample,
+            phase=phase,
+            sections=section_table(sections),
+            n_unit=n_unit,
+            n_frame=FRAME,
+            window=5 * n_unit,
+            frames=n_frames,
+            results=4,
+        )
+        return Measures(*(results[:, column] for column in range(4)))
+    onset, n_early = 3 * n_unit, n_unit // 20
+    raw = windows(lanes.x, lane, sample - onset, 5 * n_unit)
+    level = raw[..., onset - (n_unit + 1) // 2 : onset].mean(axis=2, keepdims=True)
+    peak = np.abs(raw[..., onset:] - level).max(axis=2)
+    high = filtered(raw.reshape(-1, raw.shape[2]), sections).reshape(raw.shape)
+    noise = (high[..., n_unit : onset - n_early] ** 2).sum(axis=2)
+    noise /= np.maximum(np.minimum(sample, 2 * n_unit) - n_early, 1)[:, None]
+    signal = (high[..., onset : onset + n_unit] ** 2).sum(axis=2)
+    signal /= np.clip(lanes.x.shape[2] - sample, 1, n_unit)[:, None]
+    missing = windows(lanes.n_missing, lane, sample // FRAME - n_frames // 2, n_frames).sum(axis=2)
+
+    first_motion = high[:, 0, onset - n_early : onset + n_unit // 4 + 1]
+    swings = np.sign(first_motion) * (first_motion**2 > 16 * noise[:, :1])
+    polarity = swings[np.arange(len(lane)), (swings != 0).argmax(axis=1)] * (phase == 0)
+
+    horizontal = peak[:, 1:].any(axis=1) & ((phase > 0) | (peak[:, 0] == 0))
+    used = (np.arange(peak.shape[1]) > 0) == horizontal[:, None]
+    snr = 10 * np.log10(((signal * used).sum(axis=1) + 1e-30) / ((noise * used).sum(axis=1) + 1e-30))
+    amplitude = (peak * used).max(axis=1) / lanes.gain[lane]
+    return Measures(snr, amplitude, polarity, (missing * used).max(axis=1) / (n_frames * FRAME))

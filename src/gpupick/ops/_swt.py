@@ -1,0 +1,51 @@
+"""The causal stationary wavelet transform."""
+
+from functools import partial
+from typing import Any
+
+from gpupick._kernels import Array, fused, launch, namespace
+from gpupick.ops._batched import Batched
+from gpupick.ops._checks import count
+from gpupick.ops._wavelets import Bank, filter_bank
+
+
+def swt(x: Any, wavelet: Any = "haar", level: int = 5, *, backend: str = "auto") -> Any:
+    """Causal stationary wavelet transform, of any length.
+
+    `pywt.swt` wraps around the ends and looks ahead; this does neither. Level j here is PyWavelets'
+    delayed by ``(2**j - 1) * taps / 2`` samples, and the trace is taken to rest at its first value
+    before it starts.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+    wavelet : str or pywt.Wavelet
+        Any discrete wavelet.
+    level : int
+        Number of levels.
+    backend : str
+        See `gpupick.ops`.
+
+    Returns
+    -------
+    array, shape (..., level + 1, time)
+        In PyWavelets' order: the approximation, then the details from level `level` down to 1.
+    """
+    compute = partial(stationary, bank=filter_bank(wavelet), n_levels=count("level", level, 1, 24))
+    return Batched(compute, gives=[("scale", "time")], offset="linear", backend=backend)(x)
+
+
+def stationary(x: Array, bank: Bank, n_levels: int) -> Array:
+    if fused(x):
+        return launch("swt", x=x, low=bank.low, high=bank.high, scales=(n_levels + 1, x.shape[1]))
+    xp = namespace(x)
+    times, details = xp.arange(x.shape[1]), []
+    for level in range(n_levels):
+        smooth, rough = xp.zeros_like(x), xp.zeros_like(x)
+        for tap, (low, high) in enumerate(zip(bank.low.tolist(), bank.high.tolist(), strict=True)):
+            delayed = xp.take(x, xp.maximum(times - (tap << level), 0), axis=1)
+            smooth += low * delayed
+            rough += high * delayed
+        x = smooth
+        details.append(rough)
+    return xp.stack([x, *details[::-1]], axis=1)

@@ -1,0 +1,100 @@
+"""What the engine asks of every picker."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from gpupick._errors import GpupickError
+from gpupick._kernels import Array
+from gpupick.ops._filter import Sections, butterworth
+from gpupick.pickers._block import Block, Onsets
+from gpupick.pickers._settings import Band, Settings
+
+# A corner above this share of the sampling rate would remove next to nothing.
+_HIGHEST_CORNER = 0.45
+
+
+class Picker(Settings):
+    """A method and its parameters. Arrays in, sample indices out, on NumPy and CuPy alike."""
+
+    name: ClassVar[str]
+    phases: ClassVar[str] = "P"
+    needs_horizontals: ClassVar[bool] = False
+
+    band: Band
+
+    @abstractmethod
+    def _pick_event(self, block: Block) -> Onsets:
+        """At most one pick of each phase in each lane: the best guess, even if weak."""
+
+    @abstractmethod
+    def _pick_continuous(self, block: Block) -> Onsets:
+        """Every arrival, and nothing on noise."""
+
+    @abstractmethod
+    def _curves(self, block: Block) -> dict[str, Array]:
+        """What the picker sees, by name, each of shape (lane, time)."""
+
+    @abstractmethod
+    def _context(self, rate: float) -> tuple[float, float]:
+        """The seconds before and after an onset that can bear on its pick in continuous mode."""
+
+    @abstractmethod
+    def _shortest(self, rate: float) -> float:
+        """The shortest record that can be picked, in seconds."""
+
+    def _thresholds(self) -> dict[str, float]:
+        """The level that matters on each curve that has one."""
+        return {}
+
+    def _trace_context(self, has_distance: bool) -> int:
+        """The traces on either side that bear on a pick."""
+        return 0
+
+    @property
+    def _timescale(self) -> float:
+        """The seconds over which an onset is measured, and kept clear of a gap's edge."""
+        return 1.5 / self.band[0]
+
+    def _windows(self) -> dict[str, int]:
+        """The fields that are durations, each with the fewest samples that it may hold."""
+        return {}
+
+    def _check(self, rate: float, n_samples: int) -> None:
+        """Refuse settings that do not suit the data, before any work."""
+        low, high = self.band
+        # A preset band is cut at Nyquist, so that defaults work at any rate; a chosen one is not.
+        if low > rate / 4 or (high > rate / 2 and not self._is_preset("band")):
+            raise GpupickError(
+                f"band=({low:g}, {high:g}) does not fit under the Nyquist frequency of {rate / 2:g} Hz; "
+                f"use band=({min(low, rate / 20):g}, {0.4 * rate:g})"
+            )
+        for name, fewest in self._windows().items():
+            if round(getattr(self, name) * rate) < fewest:
+                raise GpupickError(
+                    f"{name}={getattr(self, name):g} s is under {fewest} sample{'s' * (fewest > 1)} at "
+                    f"{rate:g} Hz; use {fewest / rate:g} or more"
+                )
+        if n_samples < self._shortest(rate) * rate:
+            raise GpupickError(self._too_short(n_samples / rate, rate))
+
+    def _too_short(self, seconds: float, rate: float) -> str:
+        factor = 2 * self._shortest(rate) / seconds if seconds else float("inf")
+        low, high = self.band[0] * factor, min(self.band[1] * factor, 0.4 * rate)
+        changes = [f"band=({float(f'{low:.2g}'):g}, {float(f'{high:.2g}'):g})"]
+        changes += [f"{name}={getattr(self, name) / factor:.2g}" for name in self._windows()]
+        advice = f"try {', '.join(changes)}" if 2 * low < high else "no band fits so few samples"
+        return (
+            f"a record of {seconds:g} s is too short for {self.name} with band={self.band}, "
+            f"which needs {self._shortest(rate):.3g} s; {advice}"
+        )
+
+    def _is_preset(self, name: str) -> bool:
+        return bool(getattr(self, name) == type(self).model_fields[name].default)
+
+    def _bandpass(self, rate: float, order: int = 2) -> Sections:
+        low, high = self.band
+        return butterworth(low, high if high < _HIGHEST_CORNER * rate else None, rate, order)
+
+    def _highpass(self, rate: float) -> Sections:
+        """Takes off drift and microseism, and delays no onset."""
+        return butterworth(self.band[0], None, rate, 2)

@@ -1,0 +1,65 @@
+"""What a picker is given, and what it gives back."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gpupick._kernels import Array, namespace
+from gpupick.ops._windows import windows
+
+P, S = 0, 1
+
+
+@dataclass(frozen=True)
+class Block:
+    """Lanes of float32 samples, without offset or gaps and within +-2, on the host or on a GPU.
+
+    Lane `segment * n_traces + trace` is that segment of that trace. In event mode a lane is a whole trace.
+    """
+
+    x: Array  # (lane, component, time), with one component or Z, N, E; a missing one is zero
+    rate: float
+    live: Array  # (lane, component): 1 if the component is there, else 0
+    lead: Array  # (lane,): the vertical, or the first component there is
+    n_traces: int
+    distance: np.ndarray | None = None  # (trace,) on the host, in metres along the array
+
+    @property
+    def n_samples(self) -> int:
+        return self.x.shape[2]
+
+    @cached_property
+    def lanes(self) -> Array:
+        return namespace(self.x).arange(len(self.x), dtype=np.int32)
+
+    @cached_property
+    def vertical(self) -> Array:
+        """(lane, time). A lane without a vertical gives the first component that it has."""
+        return self.x[:, 0] if self.x.shape[1] == 1 else self.x[self.lanes, self.lead]
+
+    def samples(self, seconds: float) -> int:
+        return round(seconds * self.rate)
+
+    def cut(self, lane: Array, start: Array, length: int) -> Self:
+        """A block whose lanes are windows of these."""
+        x = windows(self.x, lane, start, length)
+        return replace(self, x=x, live=self.live[lane], lead=self.lead[lane], n_traces=len(x), distance=None)
+
+
+class Onsets(NamedTuple):
+    """Equally long arrays, one entry for each possible pick. A negative `sample` is no pick.
+
+    Leaving those in spares a GPU the wait that selecting by a mask would cost.
+    """
+
+    lane: Array  # int32
+    sample: Array  # int32
+    phase: Array  # int32: P or S
+    score: Array  # float32, 0 to 1
+    uncertainty: Array  # float32, seconds
+    back_azimuth: Array | None = None  # float32, degrees from north; NaN where not measured
+
+    def where(self, keep: Array) -> Self:
+        return self._replace(sample=namespace(keep).where(keep, self.sample, np.int32(-1)))
