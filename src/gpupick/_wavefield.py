@@ -12,6 +12,7 @@ N_SHAPES = 3
 
 _TILE = 8192
 _POOL = 1 << 20
+_ROWS_IN_CACHE = 8
 _CODA_PERIODS = 10
 _WAVELET_PERIODS = 120
 
@@ -64,7 +65,10 @@ class Wavefield:
             offsets = rng.integers(len(stretches), size=(2, self.shape[0], self.n_components))
             first, second = offsets[:, traces.start : traces.stop]
             in_block, in_tile = _overlap(times, start, _TILE)
-            np.add(stretches[first, in_tile], stretches[second, in_tile], out=block[..., in_block])
+            for row in range(0, len(traces), _ROWS_IN_CACHE):
+                rows = slice(row, row + _ROWS_IN_CACHE)
+                block[rows, :, in_block] = stretches[first[rows], in_tile]
+                block[rows, :, in_block] += stretches[second[rows], in_tile]
         return block
 
     def _add(self, arrival: Arrival, block: np.ndarray, traces: range, times: range) -> None:

@@ -1,0 +1,66 @@
+"""QuakeML 1.2, written by ObsPy."""
+
+import hashlib
+import re
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+from obspy import UTCDateTime
+from obspy.core.event import Amplitude, Catalog, CreationInfo, Event, Pick, QuantityError, WaveformStreamID
+
+from gpupick._tables.columns import ESSENTIAL, by_event
+from gpupick._version import __version__
+
+_ROOT = "smi:local/gpupick"
+_POLARITY = {1: "positive", -1: "negative", 0: "undecidable"}
+
+
+def write_quakeml(picks: pd.DataFrame, file: BinaryIO) -> None:
+    # Identifiers follow from the picks: the same table gives the same file, and two files can be merged.
+    rows = pd.util.hash_pandas_object(picks[list(ESSENTIAL)]).to_numpy()
+    prefix = f"{_ROOT}/{hashlib.sha256(rows.tobytes()).hexdigest()[:12]}"
+    made_by = CreationInfo(author="gpupick", version=picks.attrs.get("version", __version__))
+    events = [_event(group, f"{prefix}/{number}") for number, group in enumerate(by_event(picks))]
+    catalog = Catalog(events, resource_id=prefix, creation_info=made_by)
+    catalog.write(file, format="QUAKEML", nsmap={"gpupick": _ROOT})
+
+
+def _event(picks: pd.DataFrame, name: str) -> Event:
+    event = Event(resource_id=name)
+    for number, row in enumerate(picks.to_dict("records")):
+        known = {
+            key: value for key, value in row.items() if not (pd.isna(value) or value in (np.inf, -np.inf))
+        }
+        pick = _pick(known, f"{name}/pick/{number}")
+        event.picks.append(pick)
+        if "amplitude" in known:
+            snr = 10 ** (known["snr"] / 20) if "snr" in known else None
+            event.amplitudes.append(
+                Amplitude(
+                    resource_id=f"{name}/amplitude/{number}",
+                    pick_id=pick.resource_id,
+                    generic_amplitude=known["amplitude"],
+                    snr=snr,
+                )
+            )
+    return event
+
+
+def _pick(row: dict[Any, Any], name: str) -> Pick:
+    codes = row["station"].split(".", 3)
+    method = re.sub(r"[^\w.-]", "_", row.get("method", ""))
+    pick = Pick(
+        resource_id=name,
+        time=UTCDateTime(ns=row["time"].value, precision=9),
+        time_errors=QuantityError(row.get("uncertainty")),
+        waveform_id=WaveformStreamID(*codes) if len(codes) > 1 else WaveformStreamID("", *codes),
+        phase_hint=row["phase"],
+        polarity=_POLARITY.get(row.get("polarity", 0)),
+        backazimuth=row.get("back_azimuth"),
+        method_id=f"{_ROOT}/method/{method}" if method else None,
+        evaluation_mode="automatic",
+    )
+    if "score" in row:
+        pick.extra = {"score": {"value": row["score"], "namespace": _ROOT}}
+    return pick
