@@ -64,7 +64,9 @@ class Batched:
         lanes = []
         for x, dims in zip(arrays, self.takes, strict=True):
             if x.shape[: x.ndim - len(dims)] != leading:
-                raise GpupickError(f"arrays of shapes {arrays[0].shape} and {x.shape} do not hold the same traces")
+                raise GpupickError(
+                    f"arrays of shapes {arrays[0].shape} and {x.shape} do not hold the same traces"
+                )
             lanes.append(self._placed(x.reshape(int(np.prod(leading)), *x.shape[len(leading) :])))
         with using(self.backend):
             results = self._narrowed(lanes)
@@ -120,7 +122,9 @@ class Batched:
         signature = "->".join(
             ",".join(f"({','.join(dims)})" for dims in side) for side in (self.takes, self.gives)
         )
-        return da.apply_gufunc(self._eager, signature, *whole, output_sizes=sizes, meta=meta, allow_rechunk=True)
+        return da.apply_gufunc(
+            self._eager, signature, *whole, output_sizes=sizes, meta=meta, allow_rechunk=True
+        )
 
     def _labelled(self, arrays: tuple[Any, ...]) -> Any:
         import xarray as xr
@@ -131,7 +135,9 @@ class Batched:
             spare = [dim for dim in x.dims if dim not in dims]
             for dim in reversed(dims):
                 names[dim] = dim if dim in x.dims or not spare else spare.pop()
-        takes, gives = ([[names.get(d, d) for d in dims] for dims in side] for side in (self.takes, self.gives))
+        takes, gives = (
+            [[names.get(d, d) for d in dims] for dims in side] for side in (self.takes, self.gives)
+        )
         results = xr.apply_ufunc(
             self, *arrays, input_core_dims=takes, output_core_dims=gives, dask="allowed", keep_attrs=True
         )

@@ -55,7 +55,9 @@ def condition(samples: Array, starts: range, length: int, n_mirror: int) -> Lane
     x[~live] = 0
     x -= x.mean(axis=1, keepdims=True)
     n_missing = in_blocks(~valid & live[:, None], FRAME).sum(axis=2, dtype=np.float32)
-    x, n_missing, live, width = (y.reshape(n_lanes, n_components, *y.shape[1:]) for y in (x, n_missing, live, width))
+    x, n_missing, live, width = (
+        y.reshape(n_lanes, n_components, *y.shape[1:]) for y in (x, n_missing, live, width)
+    )
     gain = unit_gain(np.maximum(width, 0).max(axis=1).astype(np.float32))
     lead = live.argmax(axis=1).astype(np.int32)
     return Lanes(x * gain[:, None, None], n_missing, gain, live.astype(np.int32), lead)
@@ -73,7 +75,10 @@ def _centred(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows as float32 without their offset, which of their samples are data, and their range."""
     finite, is_zero = np.isfinite(rows), rows == 0
     usable = finite & ~is_zero
-    low, high = rows.min(axis=1, where=usable, initial=np.inf), rows.max(axis=1, where=usable, initial=-np.inf)
+    low, high = (
+        rows.min(axis=1, where=usable, initial=np.inf),
+        rows.max(axis=1, where=usable, initial=-np.inf),
+    )
     width = high - low
     valid = np.where(((low > 4 * width) | (-high > 4 * width))[:, None], usable, finite)
     suspect = np.flatnonzero(is_zero.sum(axis=1) >= ZERO_RUN)

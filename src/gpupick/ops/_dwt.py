@@ -17,7 +17,9 @@ from gpupick.ops._wavelets import Bank, filter_bank
 MODES = ("symmetric", "reflect", "constant", "periodic", "zero", "periodization")
 
 
-def dwt(x: Any, wavelet: Any = "db2", level: int = 1, mode: str = "symmetric", *, backend: str = "auto") -> list[Any]:
+def dwt(
+    x: Any, wavelet: Any = "db2", level: int = 1, mode: str = "symmetric", *, backend: str = "auto"
+) -> list[Any]:
     """Multilevel discrete wavelet transform, as `pywt.wavedec`.
 
     Parameters
@@ -37,7 +39,9 @@ def dwt(x: Any, wavelet: Any = "db2", level: int = 1, mode: str = "symmetric", *
     list of arrays
         The approximation, then the details from level `level` down to 1.
     """
-    compute = partial(decompose, bank=filter_bank(wavelet), n_levels=count("level", level, 1, 30), mode=_known(mode))
+    compute = partial(
+        decompose, bank=filter_bank(wavelet), n_levels=count("level", level, 1, 30), mode=_known(mode)
+    )
     return list(Batched(compute, gives=_dims(level), offset="linear", backend=backend)(x))
 
 
@@ -75,7 +79,9 @@ def idwt(
     def compute(*levels: Array) -> Array:
         return reconstruct(levels, bank, mode)[:, :length]
 
-    return Batched(compute, takes=_dims(len(coefficients) - 1), offset="linear", backend=backend)(*coefficients)
+    return Batched(compute, takes=_dims(len(coefficients) - 1), offset="linear", backend=backend)(
+        *coefficients
+    )
 
 
 def decompose(x: Array, bank: Bank, n_levels: int, mode: str = "symmetric") -> list[Array]:
@@ -108,7 +114,7 @@ def reconstruct(levels: Sequence[Array], bank: Bank, mode: str = "symmetric") ->
         length = _reconstructed_length(n, bank, mode)
         if x.shape[1] - n not in (0, 1) or length < 1:
             raise GpupickError(
-                f"levels of {x.shape[1]} and {n} coefficients do not fit; use the wavelet and mode given to dwt"
+                f"levels of {x.shape[1]} and {n} coefficients do not fit this wavelet and mode"
             )
         if fused(x):
             filters = {"low": bank.inverse_low, "high": bank.inverse_high, "mode": MODES.index(mode)}

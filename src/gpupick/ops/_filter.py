@@ -16,7 +16,13 @@ Sections = tuple[tuple[float, ...], ...]
 
 
 def bandpass(
-    x: Any, low: float | None, high: float | None, sampling_rate: float, order: int = 4, *, backend: str = "auto"
+    x: Any,
+    low: float | None,
+    high: float | None,
+    sampling_rate: float,
+    order: int = 4,
+    *,
+    backend: str = "auto",
 ) -> Any:
     """Causal Butterworth band-pass, starting from rest as `scipy.signal.sosfilt` does.
 

@@ -34,7 +34,9 @@ def sliding_kurtosis(x: Any, window: int, *, backend: str = "auto") -> Any:
         NaN until the first window is full and for windows that hold a NaN; 0 for constant ones.
     """
     n_window = count("window", window, 2, max(n_samples(x), 2))
-    return Batched(partial(kurtosis, n_window=n_window, n_least=n_window), offset="ignored", backend=backend)(x)
+    return Batched(partial(kurtosis, n_window=n_window, n_least=n_window), offset="ignored", backend=backend)(
+        x
+    )
 
 
 def kurtosis(x: Array, n_window: int, n_least: int) -> Array:
@@ -68,7 +70,9 @@ def scale_slopes(x: Array, bank: Bank, levels: range, n_window: int) -> dict[int
     xp = namespace(x)
     scales = stationary(x, bank, levels[-1])
     curves = {level: kurtosis(scales[:, -level], n_window, 1) for level in levels}
-    return {level: curve - xp.concatenate([curve[:, :1], curve[:, :-1]], 1) for level, curve in curves.items()}
+    return {
+        level: curve - xp.concatenate([curve[:, :1], curve[:, :-1]], 1) for level, curve in curves.items()
+    }
 
 
 def steepest_kurtosis(

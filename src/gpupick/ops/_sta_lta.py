@@ -57,13 +57,17 @@ def energy_ratio(x: Array, averages: Averages) -> Array:
     # What the long window lacks is taken to be like its part before the short one.
     filling = slice(n_least - 1, n_long - 1)
     size = xp.arange(1, x.shape[1] + 1, dtype=x.dtype)[filling]
-    long_sum[:, filling] += xp.maximum(long_sum - short_sum, 0)[:, filling] * ((n_long - size) / (size - n_short))
+    long_sum[:, filling] += xp.maximum(long_sum - short_sum, 0)[:, filling] * (
+        (n_long - size) / (size - n_short)
+    )
     curve = ratio(short_sum * (n_long / n_short), long_sum)
     curve[:, : n_least - 1] = 0
     return curve
 
 
-def triggers(x: Array, sections: Sections, averages: Averages, level: float, n_quiet: int) -> tuple[Array, Array]:
+def triggers(
+    x: Array, sections: Sections, averages: Averages, level: float, n_quiet: int
+) -> tuple[Array, Array]:
     """Where the STA/LTA of the filtered lanes reaches `level` after `n_quiet` samples below it.
 
     Returns those samples, each in slot `sample // n_quiet` of its lane with -1 in the other slots, and
