@@ -36,7 +36,13 @@ class PaperPicker(Picker):
         return super()._is_preset(name) or getattr(self, name) == self.paper_values.get(name)
 
     def _settle(
-        self, block: Block, lane: Array, rough: Array, before: float, after: float, sections: Sections | None = None
+        self,
+        block: Block,
+        lane: Array,
+        rough: Array,
+        before: float,
+        after: float,
+        sections: Sections | None = None,
     ) -> Onsets:
         """P picks at the best AIC split of the vertical within some seconds of each rough onset.
 
@@ -78,7 +84,9 @@ class WindowedPicker(PaperPicker):
 
     def _pick_continuous(self, block: Block) -> Onsets:
         n_quiet = block.samples(_QUIET * self._timescale)
-        slots, _ = triggers(block.vertical, self._bandpass(block.rate), self._averages(block), self.trigger, n_quiet)
+        slots, _ = triggers(
+            block.vertical, self._bandpass(block.rate), self._averages(block), self.trigger, n_quiet
+        )
         lane, trigger = occupied(slots)
         n_before, n_after = map(block.samples, self._surroundings(block.rate))
         n_early, n_late = map(block.samples, self._search)
@@ -112,7 +120,7 @@ class WindowedPicker(PaperPicker):
 
 
 def earliest(values: Array, share: float) -> Array:
-    """Per lane, the first index whose value is at least `share` of the lane's largest; -1 if none is positive."""
+    """Per lane, the first index with at least `share` of the largest value; -1 if none is positive."""
     xp = namespace(values)
     largest = values.max(axis=1)
     first = (values >= share * largest[:, None]).argmax(axis=1)

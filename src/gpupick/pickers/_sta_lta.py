@@ -48,7 +48,9 @@ class StaLta(PaperPicker):
         return self._onsets(block, *occupied(self._triggers(block)[0]))
 
     def _curves(self, block: Block) -> dict[str, Array]:
-        return {"sta_lta": energy_ratio(filtered(block.vertical, self._filter(block.rate)), self._averages(block))}
+        return {
+            "sta_lta": energy_ratio(filtered(block.vertical, self._filter(block.rate)), self._averages(block))
+        }
 
     def _thresholds(self) -> dict[str, float]:
         return {"sta_lta": self.threshold}
@@ -64,7 +66,9 @@ class StaLta(PaperPicker):
 
     def _triggers(self, block: Block) -> tuple[Array, Array]:
         averages = self._averages(block)
-        return triggers(block.vertical, self._filter(block.rate), averages, self.threshold, _QUIET * averages.n_short)
+        return triggers(
+            block.vertical, self._filter(block.rate), averages, self.threshold, _QUIET * averages.n_short
+        )
 
     def _onsets(self, block: Block, lane: Array, trigger: Array) -> Onsets:
         return self._settle(block, lane, trigger, 2 * self.short, 0.5 * self.short)

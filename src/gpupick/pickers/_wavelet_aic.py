@@ -65,12 +65,14 @@ class WaveletAic(WindowedPicker):
     alpha: Positive = 2.0
     """The sparsity penalty of that threshold."""
     spike_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.1
-    """A spike has a mean amplitude around the pick, without its two largest, under this share of the largest."""
+    """Around a spike, the mean amplitude without the two largest is under this share of the largest."""
 
     @model_validator(mode="after")
     def _windows_advance(self) -> Self:
         if (least := 2 * max(self.overlap, 2 * self.border)) > self.window:
-            raise ValueError(f"window={self.window:g} s leaves no room for overlap and border; use {least:g} or more")
+            raise ValueError(
+                f"window={self.window:g} s leaves no room for overlap and border; use {least:g} or more"
+            )
         return self
 
     def _locate(self, block: Block, search: range | None) -> Onsets:
@@ -107,7 +109,9 @@ class WaveletAic(WindowedPicker):
         details = coefficients[1 : self.scales + 1]
         threshold = penalised_threshold(details, self.alpha) if self.denoise else 0 * cuts[:, :1]
         shrunk = [xp.maximum(xp.abs(detail) - threshold, 0) for detail in details]
-        picks = xp.stack([self._scale_pick(y, level, threshold) for y, level in zip(shrunk[::-1], levels, strict=True)])
+        picks = xp.stack(
+            [self._scale_pick(y, level, threshold) for y, level in zip(shrunk[::-1], levels, strict=True)]
+        )
         first, last, middle = picks.min(axis=0), picks.max(axis=0), picks[self.scales // 2]
         spread, n_border = (last - first).astype(np.float32) / block.rate, block.samples(self.border)
         spike, rise = self._shape(block, cuts, middle)
@@ -157,7 +161,9 @@ class WaveletAic(WindowedPicker):
     def _on_denoised(self, block: Block, cleaned: Array, starts: Array, choice: Array, rough: Array) -> Array:
         """The paper's final AIC, on the denoised window."""
         row, start = block.lanes * len(starts) + choice.astype(np.int32), starts[choice]
-        onset = refine(cleaned, row, rough - start, (), block.samples(self.before), block.samples(self.after), 0).onset
+        onset = refine(
+            cleaned, row, rough - start, (), block.samples(self.before), block.samples(self.after), 0
+        ).onset
         return namespace(onset).where(onset >= 0, onset + start, rough)
 
     def _weight_in_seconds(self, spread: Array) -> Array:
@@ -180,7 +186,14 @@ class WaveletAic(WindowedPicker):
         return max(self.window / 4, 8 * 2 ** self._levels(rate)[-1] / rate)
 
     def _windows(self) -> dict[str, int]:
-        return {"window": 4 * 2**self.scales, "overlap": 1, "border": 1, "agreement": 1, "before": 2, "after": 2}
+        return {
+            "window": 4 * 2**self.scales,
+            "overlap": 1,
+            "border": 1,
+            "agreement": 1,
+            "before": 2,
+            "after": 2,
+        }
 
     def _levels(self, rate: float) -> range:
         finest = max(round(log2(rate / self.band[1])), 1)
