@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupick._engine.grid import Grid
+from gpupick._errors import GpupickError, unknown
 from gpupick._kernels import Array, cuda, namespace, on_device, to_host, using
 from gpupick._kernels.arguments import stored_form
 from gpupick.ops._condition import Lanes, condition
 from gpupick.ops._measure import measure
 from gpupick.pickers._base import Picker
 from gpupick.pickers._block import Block
+from gpupick.pickers._registry import METHODS
+
+MODES = ("continuous", "event")
 
 # `trace` is a position in the recording, and `sample` one on its grid.
 ROW = np.dtype(
@@ -40,16 +44,36 @@ class Work:
     rate: float
     grid: Grid
 
+    @classmethod
+    def of(cls, shape: tuple[int, int, int], rate: float, picker: Picker, mode: str, backend: str) -> "Work":
+        """Refuses what cannot work, before any sample is read."""
+        if mode not in MODES:
+            raise unknown("mode", mode, MODES)
+        n_traces, n_components, n_samples = shape
+        if picker.needs_horizontals and n_components == 1:
+            fitting = [name for name, method in METHODS.items() if not method.needs_horizontals]
+            raise GpupickError(
+                f"{picker.name} needs three components and the data has one; use one of: {', '.join(fitting)}"
+            )
+        picker._check(rate, n_samples if n_traces else 2**62)
+        return cls(picker, mode, backend, rate, Grid.of(picker, mode, rate, max(n_samples, 1)))
+
     def pick(self, samples: Array, segments: range, distance: np.ndarray | None = None) -> Found:
         """The picks that `segments` own, from the samples in `grid.seen_by(segments)`."""
         with using(self.backend):
             lanes, block = self.prepare(samples, segments, distance)
-            onsets = self.picker._pick_event(block) if self.mode == "event" else self.picker._pick_continuous(block)
+            onsets = (
+                self.picker._pick_event(block)
+                if self.mode == "event"
+                else self.picker._pick_continuous(block)
+            )
             measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, self.grid.n_unit)
         columns = {name: x for name, x in (onsets._asdict() | measures._asdict()).items() if x is not None}
         columns = _downloaded(columns | {"live": lanes.live.ravel()})
         live = columns.pop("live").reshape(lanes.live.shape) > 0
-        return Found(self._rows(columns, live, segments), live.reshape(len(segments), *samples.shape[:2]).any(axis=0))
+        return Found(
+            self._rows(columns, live, segments), live.reshape(len(segments), *samples.shape[:2]).any(axis=0)
+        )
 
     def prepare(self, samples: Array, segments: range, distance: np.ndarray | None) -> tuple[Lanes, Block]:
         samples = stored_form(samples if self.backend == "cuda" else to_host(samples))
@@ -78,7 +102,9 @@ def _downloaded(columns: dict[str, Array]) -> dict[str, np.ndarray]:
     if not on_device(columns["lane"]):
         return columns
     dtypes = [np.int32 if name in (*_WHOLE_NUMBERS, "live") else np.float32 for name in columns]
-    words = [x.astype(dtype, copy=False).view(np.int32) for x, dtype in zip(columns.values(), dtypes, strict=True)]
+    words = [
+        x.astype(dtype, copy=False).view(np.int32) for x, dtype in zip(columns.values(), dtypes, strict=True)
+    ]
     joined = to_host(namespace(words[0]).concatenate(words))
     parts = np.split(joined, np.cumsum([len(x) for x in words[:-1]]))
     return {name: part.view(dtype) for name, part, dtype in zip(columns, parts, dtypes, strict=True)}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
 import pandas as pd
 
 
@@ -59,3 +60,7 @@ class Recording:
     samples: Samples
     sampling_rate: float
     traces: pd.DataFrame
+
+    @property
+    def distance(self) -> np.ndarray | None:
+        return self.traces["distance"].to_numpy(float) if "distance" in self.traces else None

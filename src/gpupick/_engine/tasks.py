@@ -28,10 +28,12 @@ class Part(NamedTuple):
     def split(self, n_lanes: int, halo: int = 0) -> Iterator["Part"]:
         """Smaller parts of about `n_lanes`, as wide in traces as they can be."""
         n_traces = max(n_lanes, 8 * halo, _TILE) // _TILE * _TILE
-        n_segments = max(n_lanes // min(n_traces, len(self.traces)), 1)
+        n_segments = max(n_lanes // min(n_traces, len(self.traces) or 1), 1)
         for segment in range(0, len(self.segments), n_segments):
             for trace in range(0, len(self.traces), n_traces):
-                yield Part(self.traces[trace : trace + n_traces], self.segments[segment : segment + n_segments])
+                yield Part(
+                    self.traces[trace : trace + n_traces], self.segments[segment : segment + n_segments]
+                )
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,10 @@ class Task:
 
     def _pick(self, samples: Any, block: Part) -> Found:
         grid, seen = self.work.grid, block.with_halo(self.halo, self.traces)
-        traces, times = _within(seen, self.traces), _within(grid.seen_by(block.segments), grid.seen_by(self.part.segments))
+        traces, times = (
+            _within(seen, self.traces),
+            _within(grid.seen_by(block.segments), grid.seen_by(self.part.segments)),
+        )
         distance = None if self.distance is None else self.distance[traces]
         rows, live = self.work.pick(samples[traces, :, times], block.segments, distance)
         rows["trace"] += seen.start
@@ -67,7 +72,7 @@ class Task:
 def plan(recording: Recording, work: Work) -> Iterator[tuple[Task, Any]]:
     """Each task of a recording, with the cut of samples that it is to be called on."""
     n_traces, n_components, _ = recording.samples.shape
-    distance = recording.traces["distance"].to_numpy(float) if "distance" in recording.traces else None
+    distance = recording.distance
     halo = work.picker._trace_context(distance is not None)
     n_lanes = max(_TASK_SAMPLES, _BLOCK_SAMPLES[work.backend]) // (n_components * work.grid.length)
     for segments in _segments_with_data(recording, work):

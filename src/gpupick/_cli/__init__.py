@@ -1,0 +1,48 @@
+"""The `gpupick` command. Each subcommand is a module with `add_arguments` and `run`.
+
+Their heavy imports wait inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from gpupick._errors import GpupickError
+from gpupick._version import __version__
+
+COMMANDS = [
+    "pick",
+    "methods",
+    "doctor",
+]
+FAILED, INTERRUPTED = 1, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="gpupick", description="Pick P and S arrivals on whole datasets.")
+    parser.add_argument("--version", action="version", version=f"gpupick {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = import_module(f"{__name__}.{name}")
+        summary = (module.__doc__ or "").splitlines()[0]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    args = parser.parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            return args.run(args)
+        except (GpupickError, OSError, MemoryError) as error:
+            print(f"gpupick: error: {error}", file=sys.stderr)
+            return FAILED
+        except KeyboardInterrupt:
+            print("gpupick: interrupted", file=sys.stderr)
+            return INTERRUPTED
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"gpupick: warning: {message}", file=sys.stderr)
