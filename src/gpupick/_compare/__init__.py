@@ -1,0 +1,5 @@
+"""Checking picks against a reference."""
+
+from gpupick._compare.comparison import Comparison, compare
+
+__all__ = ["Comparison", "compare"]

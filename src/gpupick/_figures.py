@@ -1,0 +1,44 @@
+"""What all of gpupick's pictures share: their colours, and figures that need no screen."""
+
+import io
+import sys
+from typing import Any
+
+from matplotlib.figure import Figure, FigureBase
+
+# From Okabe and Ito's palette, whose colours stay apart in the common kinds of colour blindness.
+PHASE_COLOURS = {"P": "#0072B2", "S": "#D55E00"}
+CURVE_COLOUR = "#009E73"
+WAVEFORM_COLOUR = "#333333"
+
+_WINDOWLESS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
+
+
+class _Picture(Figure):
+    """A figure that a notebook can show even if pyplot has never been set up there."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def canvas(figure: FigureBase | None, width: float, height: float) -> FigureBase:
+    """The caller's (sub)figure, or else a new figure of this size in inches."""
+    if figure is not None:
+        return figure
+    settings: dict[str, Any] = {"figsize": (width, height), "layout": "constrained"}
+    # Whoever has imported pyplot on a desktop expects its show() to work. Anywhere else pyplot
+    # would only keep the figure alive, and a notebook would show it twice.
+    pyplot = sys.modules.get("matplotlib.pyplot")
+    if pyplot is None or "ipykernel" in sys.modules or pyplot.get_backend().lower() in _WINDOWLESS:
+        return _Picture(**settings)
+    return pyplot.figure(**settings)
+
+
+def finished(figure: FigureBase) -> Figure:
+    """The whole figure that a (sub)figure belongs to."""
+    root: Any = figure
+    while not isinstance(root, Figure):
+        root = root.figure
+    return root
