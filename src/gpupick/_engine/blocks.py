@@ -70,7 +70,7 @@ class Work:
             measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, self.grid.n_unit)
         columns = {name: x for name, x in (onsets._asdict() | measures._asdict()).items() if x is not None}
         columns = _downloaded(columns | {"live": lanes.live.ravel()})
-        live = columns.pop("live").reshape(lanes.live.shape) > 0
+        live: Array = columns.pop("live").reshape(lanes.live.shape) > 0
         return Found(
             self._rows(columns, live, segments), live.reshape(len(segments), *samples.shape[:2]).any(axis=0)
         )
@@ -82,7 +82,7 @@ class Work:
         lanes = condition(samples, self.grid.starts(segments), self.grid.length, _MIRRORED * self.grid.n_unit)
         return lanes, Block(lanes.x, self.rate, lanes.live, lanes.lead, len(samples), distance)
 
-    def _rows(self, columns: dict[str, np.ndarray], live: np.ndarray, segments: range) -> np.ndarray:
+    def _rows(self, columns: dict[str, np.ndarray], live: Array, segments: range) -> np.ndarray:
         grid, lane = self.grid, columns["lane"]
         segment, trace = np.divmod(lane.astype(np.int64), len(live) // len(segments))
         in_core = columns["sample"] - grid.before

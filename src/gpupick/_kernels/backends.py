@@ -18,7 +18,9 @@ def why_absent(backend: str) -> str:
     """Why a backend cannot run here, or an empty string if it can."""
     if backend not in BACKENDS:
         raise unknown("backend", backend, ("auto", *BACKENDS))
-    return {"cuda": cuda.why_absent, "native": native.why_absent, "numpy": str}[backend]()
+    if backend == "numpy":
+        return ""
+    return cuda.why_absent() if backend == "cuda" else native.why_absent()
 
 
 def ensure(backend: str) -> str:

@@ -17,7 +17,7 @@ Dims = tuple[str, ...]
 def as_array(x: Any) -> Any:
     """`x` as something with a shape; masked samples become NaN."""
     if isinstance(x, np.ma.MaskedArray):
-        return x.astype(np.result_type(x.dtype, np.float32)).filled(np.nan)
+        return np.ma.filled(x.astype(np.result_type(x.dtype, np.float32)), np.nan)
     return x if hasattr(x, "__array_function__") or _is(x, "xarray", "DataArray") else np.asarray(x)
 
 
