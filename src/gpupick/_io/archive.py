@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from tqdm.auto import tqdm
+
 from gpupick._engine.recording import Problem
 from gpupick._errors import GpupickError, MissingExtraError
 from gpupick._io.formats import is_zarr, scan_file
@@ -23,7 +25,7 @@ def scan_archive(
     pieces: list[Piece] = []
     paths, problems = find_files(sources)
     missing_extra = None
-    for path in paths:
+    for path in tqdm(paths, "Reading headers", unit="file", delay=2, leave=False, disable=None):
         if strict:
             stop_at(problems)
         try:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -28,11 +29,10 @@ Key = TypeVar("Key", bound=Hashable)
 
 def assemble(pieces: Iterable[Piece]) -> list[Recording]:
     """One Recording for each sampling rate and family of layouts, with traces numbered across them."""
-    ordered = sorted((piece for piece in pieces if all(piece.data.shape)), key=lambda piece: piece.start)
-    ordered = _with_common_rates(ordered)
-    labelled = group_by_sensor([piece for piece in ordered if isinstance(piece.label, Channel)])
-    labelled += _shots_apart([piece for piece in ordered if isinstance(piece.label, Layout)])
-    units = list(_grouped(labelled, lambda piece: (piece.label, piece.rate)).values())
+    filled = _with_common_rates([piece for piece in pieces if all(piece.data.shape)])
+    labelled = group_by_sensor([piece for piece in filled if isinstance(piece.label, Channel)])
+    labelled += _shots_apart([piece for piece in filled if isinstance(piece.label, Layout)])
+    units = list(_by_layout(labelled).values())
     families: dict[Hashable, dict[int, list[Piece]]] = defaultdict(dict)
     for number, unit in zip(accumulate((x[0].label.n_traces for x in units), initial=0), units, strict=False):
         families[unit[0].label.family, unit[0].label.n_components, unit[0].rate][number] = unit
@@ -44,6 +44,12 @@ def _grouped(pieces: Iterable[Piece], key: Callable[[Piece], Key]) -> dict[Key, 
     for piece in pieces:
         groups[key(piece)].append(piece)
     return groups
+
+
+def _by_layout(pieces: Iterable[Piece]) -> dict[tuple[Layout, float], list[Piece]]:
+    """The pieces of each layout and rate, sorted by row and then by time."""
+    groups = _grouped(pieces, lambda piece: (piece.label, piece.rate))
+    return {key: sorted(group, key=lambda x: (x.first_row, x.start)) for key, group in groups.items()}
 
 
 def _with_common_rates(pieces: list[Piece]) -> list[Piece]:
@@ -66,14 +72,18 @@ def _lags(pieces: Sequence[Piece]) -> np.ndarray:
 
 def _shots_apart(pieces: list[Piece]) -> list[Piece]:
     """Gathers are joined along time only if some follow on from each other; shots keep their own traces."""
-    gathers = _grouped((x for x in pieces if x.label.family == GATHERS), lambda x: (x.label, x.rate))
-    shots = {key for key, group in gathers.items() if not (np.abs(_lags(group)) < SLIP).any()}
-    return [
-        replace(piece, label=replace(piece.label, key=("shot", number)))
-        if (piece.label, piece.rate) in shots
-        else piece
-        for number, piece in enumerate(pieces)
-    ]
+    gathers = _by_layout(piece for piece in pieces if piece.label.family == GATHERS)
+    apart = {key for key, group in gathers.items() if not (np.abs(_lags(group)) < SLIP).any()}
+    shots = [piece for piece in pieces if (piece.label, piece.rate) in apart]
+    several = sum(piece.label.n_traces > 1 for piece in shots) > 1
+    relabelled = [piece for piece in pieces if (piece.label, piece.rate) not in apart]
+    for number, piece in enumerate(shots):
+        n_traces = piece.label.n_traces
+        columns = dict(piece.label.columns) if n_traces > 1 else {"station": [str(number)]}
+        if several:
+            columns["file"] = [Path(piece.source).name] * n_traces
+        relabelled.append(replace(piece, label=Layout("shots", number, columns)))
+    return relabelled
 
 
 def _fitted_rate(pieces: Sequence[Piece]) -> float:

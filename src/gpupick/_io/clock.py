@@ -80,7 +80,16 @@ def plainest_rate(step: float, error: float) -> float:
 @lru_cache(maxsize=64)
 def float32_rate(step: float) -> float:
     """The rate behind a rate or an interval that was stored as float32."""
-    return plainest_rate(step, step * 2.0**-24)
+    return plainest_rate(step, step * 2.0**-23)
+
+
+@lru_cache(maxsize=64)
+def whole_ns_rate(step_ns: int) -> float:
+    """The rate behind an interval that was rounded, or cut short, to whole nanoseconds."""
+    whole_hertz = round(NS / step_ns) if step_ns > 0 else 0
+    if whole_hertz and NS // whole_hertz == step_ns:
+        return float(whole_hertz)
+    return plainest_rate(step_ns / NS, 0.5 / NS)
 
 
 def timing_of_stamps(stamps: np.ndarray, unit: str = "s", nominal: float | None = None) -> Timing:
@@ -88,24 +97,58 @@ def timing_of_stamps(stamps: np.ndarray, unit: str = "s", nominal: float | None 
 
     `nominal` is used as the rate where the stamps agree with it.
     """
-    origin, elapsed, resolution = _elapsed(stamps, SECONDS_PER_UNIT.get(unit, 1.0))
+    origin, elapsed, resolution = _elapsed(stamps, unit)
     if len(stamps) == 1:
         return Timing(required_rate(nominal, "a single sample"), [(0, 1, origin)])
     bounds = _run_bounds(elapsed)
     first, stop = max(bounds, key=lambda run: run[1] - run[0])
     run, n_steps = elapsed[first:stop], stop - first - 1
     step = (run[-1] - run[0]) / n_steps
-    error = max(resolution, 2 * _wobble(run, step)) / n_steps
-    if stamps.dtype.kind in "mM" and n_steps / NS < MAX_WOBBLE * step:
-        error = max(error, 1 / NS)  # Stamps are often multiples of a step cut to whole nanoseconds.
-    agrees = nominal is not None and abs(1 / nominal - step) <= error
-    rate = nominal if nominal is not None and agrees else plainest_rate(step, error)
+    rate = _rate(step, max(resolution, 2 * _wobble(run, step)) / n_steps, nominal)
+    # Dates are often multiples of a step in whole nanoseconds, which hides a plainer rate.
+    stepped = stamps.dtype.kind in "mM" and _wobble(run, step) < 0.25 / NS
+    if stepped and rate != nominal and n_steps / NS < MAX_WOBBLE * step:
+        rate = whole_ns_rate(round(step * NS))
     if any(_wobble(elapsed[a:b], 1 / rate) > 2 * MAX_WOBBLE / rate for a, b in bounds):
-        raise _uneven()
+        raise uneven()
     return Timing(rate, [(a, b, origin + round(elapsed[a] * NS)) for a, b in bounds])
 
 
-def _elapsed(stamps: np.ndarray, seconds_per_unit: float) -> tuple[int, np.ndarray, float]:
+def timing_of_probes(stamps: np.ndarray, at: np.ndarray, unit: str, nominal: float | None) -> Timing | None:
+    """An axis's timing from its stamps `at` some indices, ends included; None if they show a jump."""
+    origin, elapsed, resolution = _elapsed(stamps, unit)
+    step = elapsed[-1] / at[-1]
+    wobble = np.abs(elapsed - step * at).max()
+    if not wobble < MAX_WOBBLE * step:
+        return None
+    return Timing(_rate(step, max(resolution, 2 * wobble) / at[-1], nominal), [(0, int(at[-1]) + 1, origin)])
+
+
+def timing_of_ties(indices: np.ndarray, dates: np.ndarray) -> Timing:
+    """The timing of an axis that is linear between `dates` at some `indices`, as xdas and CF describe it."""
+    ties = dates.astype("M8[ns]").astype(np.int64)
+    counts, durations = np.diff(indices), np.diff(ties)
+    longest = counts.argmax()
+    rate = plainest_rate(durations[longest] / counts[longest] / NS, 1 / NS / counts[longest])
+    if (np.abs(samples(durations, rate) - counts)[counts > 1] > 0.5).any():
+        raise uneven()
+    bounds = [*indices.tolist(), int(indices[-1]) + 1]
+    return Timing(rate, [(bounds[i], bounds[i + 1], int(tie)) for i, tie in enumerate(ties)])
+
+
+def timing_between(first: int, last: int, n_samples: int, resolution: float, nominal: float | None) -> Timing:
+    """Even sampling from one time to another, in epoch nanoseconds that are good to `resolution` seconds."""
+    n_steps = n_samples - 1
+    return Timing(
+        _rate((last - first) / NS / n_steps, resolution / n_steps, nominal), [(0, n_samples, first)]
+    )
+
+
+def _rate(step: float, error: float, nominal: float | None) -> float:
+    return nominal if nominal and abs(1 / nominal - step) <= error else plainest_rate(step, error)
+
+
+def _elapsed(stamps: np.ndarray, unit: str) -> tuple[int, np.ndarray, float]:
     """The first stamp in nanoseconds, the seconds since then, and the stamps' resolution."""
     if stamps.dtype.kind not in "mMfiu":
         raise GpupickError(f"the time coordinate holds {stamps.dtype}; use datetime64 or seconds")
@@ -113,6 +156,7 @@ def _elapsed(stamps: np.ndarray, seconds_per_unit: float) -> tuple[int, np.ndarr
         raise GpupickError("the time coordinate has missing values")
     if stamps.dtype.kind in "mM":
         return epoch_ns(stamps[0]), (stamps - stamps[0]) / np.timedelta64(1, "s"), 1 / NS
+    seconds_per_unit = SECONDS_PER_UNIT.get(unit, 1.0)
     resolution = np.spacing(np.abs(stamps[[0, -1]]).max()) if stamps.dtype.kind == "f" else 0
     origin = seconds_ns(stamps[0] * seconds_per_unit)
     elapsed = (stamps.astype(np.float64) - float(stamps[0])) * seconds_per_unit
@@ -134,9 +178,9 @@ def _run_bounds(elapsed: np.ndarray) -> list[tuple[int, int]]:
         raise GpupickError("the time coordinate does not increase; sort the data by time")
     jumps = (np.flatnonzero(np.abs(steps - usual) > usual / 2) + 1).tolist()
     if len(jumps) * MIN_MEAN_RUN > n:
-        raise _uneven()
+        raise uneven()
     return list(zip([0, *jumps], [*jumps, n], strict=True))
 
 
-def _uneven() -> GpupickError:
+def uneven() -> GpupickError:
     return GpupickError("the time coordinate is not evenly sampled; interpolate the data to one rate")

@@ -55,8 +55,7 @@ def _unit_name(quantity: Any) -> str | None:
 
 
 def step_rate(step: np.timedelta64) -> float:
-    """The rate behind one of DASCore's time steps, which are whole nanoseconds."""
-    return clock.plainest_rate(clock.epoch_ns(step) / clock.NS, 1 / clock.NS)
+    return clock.whole_ns_rate(clock.epoch_ns(step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,25 +65,27 @@ class SpoolReader:
     spool: Any
 
     def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
-        from gpupick._io.labelled import axes_of, rows_of, samples_of
+        from gpupick._io.labelled import axes_of, rows_of
 
         data = patch_as_dataarray(self.spool[0])
-        rows = rows_of(samples_of(data, axes_of(data)))
+        rows = rows_of(data, axes_of(data))
         return [rows[part.rows, part.times] for part in parts]
 
 
 def spool_pieces(spool: Any, fallback_rate: float | None) -> Iterator[Piece]:
     """The patches of a spool of files are each loaded once here, since only then is their shape certain."""
-    from gpupick._io.labelled import axes_of, pieces_of, rows_of, samples_of
+    from gpupick._io.labelled import axes_of, pieces_of, rows_of, timing_of
 
     single = is_instance(spool, "dascore", "Patch")
     in_memory = single or is_instance(spool, "dascore.core.spool", "MemorySpool")
     for number, patch in enumerate([spool] if single else spool):
         data = patch_as_dataarray(patch)
-        rows = rows_of(samples_of(data, axes_of(data)))
+        rows = rows_of(data, axes_of(data))
         if not in_memory:
             rows = Stored.whole(SpoolReader(spool[number : number + 1]), None, rows.shape, rows.dtype)
-        yield from pieces_of(data, f"patch {number}", rows, fallback_rate)
+        yield from pieces_of(
+            data, f"patch {number}", rows, timing_of(data, axes_of(data).time, fallback_rate)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,23 +111,10 @@ def xdas_pieces(array: Any) -> Iterator[Piece]:
     else:
         rows = Stored.whole(VirtualReader(array.data, time_major), None, shape, array.dtype)
     layout = fibre_layout(shape[0], array["distance"].values if "distance" in array.coords else None)
-    timing = _xdas_timing(array["time"])
+    time = array["time"]
+    if hasattr(time, "tie_indices") and time.dtype.kind == "M" and shape[1] > 1:
+        timing = clock.timing_of_ties(time.tie_indices, time.tie_values)
+    else:
+        timing = clock.timing_of_stamps(np.asarray(time.values))
     whole = Piece("the xdas array", layout, 0, timing.rate, rows, time_major)
     return (replace(whole, start=start, data=rows[:, first:stop]) for first, stop, start in timing.runs)
-
-
-def _xdas_timing(time: Any) -> clock.Timing:
-    """Read runs off the tie points where there are some, since the times between may not fit in memory."""
-    indices = np.asarray(getattr(time, "tie_indices", []))
-    if len(indices) < 2 or time.dtype.kind != "M":
-        return clock.timing_of_stamps(np.asarray(time.values))
-    ties = time.tie_values.astype("M8[ns]").astype(np.int64)
-    counts, durations = np.diff(indices), np.diff(ties)
-    longest = counts.argmax()
-    rate = clock.plainest_rate(
-        durations[longest] / counts[longest] / clock.NS, 1 / clock.NS / counts[longest]
-    )
-    if (np.abs(clock.samples(durations, rate) - counts)[counts > 1] > 0.5).any():
-        raise GpupickError("the time coordinate is not evenly sampled; interpolate the data to one rate")
-    bounds = [*indices.tolist(), int(indices[-1]) + 1]
-    return clock.Timing(rate, [(bounds[i], bounds[i + 1], int(tie)) for i, tie in enumerate(ties)])

@@ -30,6 +30,8 @@ from gpupick._schema import COLUMNS
 TIME_NAMES = ("time", "times", "t", "sample", "samples")
 COMPONENT_NAMES = ("component", "components", "comp", "orientation")
 RESERVED = {*COLUMNS, "start", "first_sample", "stop_sample"} - {"station"}
+# A long time coordinate that may still be on disk is probed, and only read if the probes show a jump.
+MAX_UNPROBED, N_PROBES, MAX_STAMPS = 2**22, 64, 10**8
 
 
 class Axes(NamedTuple):
@@ -71,9 +73,26 @@ def timing_of(data: xr.DataArray, dim: Hashable, fallback: float | None) -> cloc
     if name is None or n_samples == 0:
         return clock.Timing(clock.required_rate(stated, "this DataArray"), [(0, n_samples, 0)])
     coordinate = data.coords[name].variable
+    probed = _probed(coordinate, stated) if index is None else None
+    return probed or _stamped(coordinate, stated)
+
+
+def _probed(coordinate: xr.Variable, stated: float | None) -> clock.Timing | None:
+    if coordinate.size <= MAX_UNPROBED or coordinate.dtype.kind not in "mMf":
+        return None
+    at = np.linspace(0, coordinate.size - 1, N_PROBES).round().astype(np.int64)
+    timing = clock.timing_of_probes(coordinate[at].values, at, str(coordinate.attrs.get("units")), stated)
+    if timing is None and coordinate.size > MAX_STAMPS:
+        raise GpupickError(
+            f"the time coordinate has jumps among {coordinate.size:.2g} values; split it there"
+        )
+    return timing
+
+
+def _stamped(coordinate: xr.Variable, stated: float | None) -> clock.Timing:
+    if isinstance(coordinate.dtype, pd.DatetimeTZDtype):
+        return clock.timing_of_stamps(pd.DatetimeIndex(coordinate.data).to_numpy("M8[ns]"), nominal=stated)
     stamps, unit = coordinate.values, coordinate.attrs.get("units")
-    if stamps.dtype == object and isinstance(stamps[0], pd.Timestamp):
-        stamps = pd.to_datetime(stamps, utc=True).tz_localize(None).to_numpy()
     if stamps.dtype.kind in "iu" and unit is None:  # sample numbers
         stamps = stamps / clock.required_rate(stated, "a DataArray with whole numbers for time")
     return clock.timing_of_stamps(stamps, str(unit), stated)
@@ -131,19 +150,17 @@ def samples_of(data: xr.DataArray, axes: Axes) -> ArraySamples:
     return ArraySamples(array[None] if axes.trace is None else array, slots_in(data, axes.component))
 
 
-def rows_of(samples: ArraySamples) -> Any:
+def rows_of(data: xr.DataArray, axes: Axes) -> Any:
     """The (row, time) form that a piece holds."""
+    samples = samples_of(data, axes)
     n_traces, n_components, n_samples = samples.shape
     return samples.cut(slice(None), slice(None)).reshape(n_traces * n_components, n_samples)
 
 
-def pieces_of(
-    data: xr.DataArray, source: str, rows: Any = None, fallback: float | None = None
-) -> list[Piece]:
-    """A piece for each evenly sampled run. `rows` stands in for samples that are to stay on disk."""
+def pieces_of(data: xr.DataArray, source: str, rows: Any, timing: clock.Timing) -> list[Piece]:
+    """A piece for each evenly sampled run of `data`, whose samples are `rows`."""
     axes = axes_of(data)
-    rows = rows_of(samples_of(data, axes)) if rows is None else rows
-    columns, timing = columns_of(data, axes), timing_of(data, axes.time, fallback)
+    columns = columns_of(data, axes)
     layout = table_layout(columns, rows.shape[0] // max(len(columns["station"]), 1))
     time_major = data.dims[0] == axes.time
     return [Piece(source, layout, t, timing.rate, rows[:, a:b], time_major) for a, b, t in timing.runs]
@@ -153,7 +170,7 @@ def dataarray_recordings(data: xr.DataArray, fallback: float | None) -> list[Rec
     axes = axes_of(data)
     timing = timing_of(data, axes.time, fallback)
     if len(timing.runs) > 1 and data.size:
-        return assemble(pieces_of(data, "the DataArray", fallback=fallback))
+        return assemble(pieces_of(data, "the DataArray", rows_of(data, axes), timing))
     samples = _still_on_disk(data, axes) or samples_of(data, axes)
     traces = trace_table(columns_of(data, axes), timing.runs[0][2])
     return [with_extents(Recording(samples, timing.rate, traces))]

@@ -100,14 +100,17 @@ class Mosaic:
         return Cut(lanes, names, shape, self.dtype, self.time_major)
 
     def fingerprint(self) -> str:
-        digest, on_disk = sha256(repr(self.shape).encode()), set()
+        from dask.base import tokenize
+
+        digest, on_disk = sha256(repr(self.shape).encode()), {}
         for tile in self._tiles():
             digest.update(repr((tile.row, tile.sample, tile.stop)).encode())
             if isinstance(tile.data, Stored):
-                on_disk.add(tile.source)
+                on_disk[tile.source] = tile.data.reader
             else:
                 digest.update(ArraySamples(tile.data).fingerprint().encode())
-        digest.update(repr([_stamps(Path(source)) for source in sorted(on_disk)]).encode())
+        for source, reader in on_disk.items():  # A spool or a virtual array has no path of its own.
+            digest.update(repr(_stamps(Path(source)) or tokenize(reader)).encode())
         return digest.hexdigest()
 
     def _tiles(self) -> Iterator[Tile]:

@@ -72,13 +72,13 @@ class TimeIndex(CoordinateTransformIndex):
 
     def _between(self, first: Any, last: Any, step: int | None) -> slice:
         positions, at = range(len(self.transform.ticks)), self.transform.at
-        start = None if first is None else bisect_left(positions, pd.Timestamp(str(first)).value, key=at)
+        start = None if first is None else bisect_left(positions, _stamp(first).value, key=at)
         stop = None if last is None else bisect_right(positions, _end_of(last), key=at)
         return slice(start, stop, step)
 
     def _nearest(self, label: Any, method: str | None, tolerance: Any) -> Any:
         times = self.transform
-        wanted = np.array([pd.Timestamp(str(x)).value for x in np.ravel(label)], np.int64)
+        wanted = np.array([_stamp(x).value for x in np.ravel(label)], np.int64)
         exact = times.reverse({times.coord_names[0]: wanted})[times.dims[0]]
         # pandas applies `method` and `tolerance`, to the few samples around each label.
         around = np.add.outer(np.rint(exact).astype(np.int64), [-1, 0, 1])
@@ -99,17 +99,32 @@ class TimeIndex(CoordinateTransformIndex):
         values = self.transform.at(np.arange(len(self.transform.ticks))).astype("M8[ns]")
         return pd.DatetimeIndex(values, name=self.transform.coord_names[0])
 
+    def _materialised(self) -> PandasIndex:
+        return PandasIndex(self.to_pandas_index(), self.transform.dims[0])
+
     @classmethod
     def concat(cls, indexes: Any, dim: Hashable, positions: Any = None) -> Any:
-        return PandasIndex.concat([PandasIndex(x.to_pandas_index(), dim) for x in indexes], dim, positions)
+        return PandasIndex.concat([index._materialised() for index in indexes], dim, positions)
+
+    def join(self, other: Any, how: Any = "inner") -> Any:
+        return self._materialised().join(other._materialised(), how)
+
+    def reindex_like(self, other: Any, method: Any = None, tolerance: Any = None) -> dict[Hashable, Any]:
+        target = PandasIndex(other.to_pandas_index(), self.transform.dims[0])
+        return self._materialised().reindex_like(target, method, tolerance)
 
     def _repr_inline_(self, max_width: int) -> str:
         return f"TimeIndex ({self.rate:g} Hz)"
 
 
+def _stamp(label: Any) -> pd.Timestamp:
+    """Any kind of date, ObsPy's too, by way of its text."""
+    return pd.Timestamp(str(getattr(label, "values", label)))
+
+
 def _end_of(label: Any) -> int:
     """As in pandas, text such as "2024-03-01" runs to the end of the day, hour or second it names."""
-    stamp = pd.Timestamp(str(label))
+    stamp = _stamp(label)
     if isinstance(label, str) and stamp.tz is None:
         return pd.Period(label).end_time.value
     return stamp.value

@@ -14,6 +14,11 @@ from gpupick._io.formats import gridded, hdf5, miniseed, other_das, other_seismi
 from gpupick._io.pieces import Piece
 
 HEAD_BYTES = 4096
+REFUSED = {
+    (b"\x80\x02c", b"\x80\x03c", b"\x80\x04\x95", b"\x80\x05\x95"): "a pickle, which gpupick never loads",
+    (b"\x1f\x8b\x08", b"BZh", b"PK\x03\x04", b"\xfd7zXZ"): "a compressed archive; unpack it first",
+    (b"MS\x03",): "miniSEED 3, which ObsPy does not read; convert it to miniSEED 2",
+}
 
 
 def is_zarr(folder: Path) -> bool:
@@ -35,10 +40,12 @@ def scan_file(path: str, fallback_rate: float | None) -> Iterable[Piece | Proble
         return hdf5.scan(path, fallback_rate)
     if head.startswith((b"CDF\x01", b"CDF\x02")):
         return gridded.scan(path, "scipy", fallback_rate)
-    for format_ in (miniseed, sac, sentek, segy):
+    for format_ in (miniseed, other_das, sentek, sac, segy):
         if format_.recognises(path, head):
             return format_.scan(path)
-    pieces = [] if head.startswith(b"TDSm") else other_seismic.scan(path)
-    if not (pieces := pieces or other_das.scan(path, head)):
+    for signatures, cause in REFUSED.items():
+        if head.startswith(signatures):
+            raise GpupickError(cause)
+    if not (pieces := other_seismic.scan(path)):
         raise GpupickError("not a waveform file in any known format")
     return pieces

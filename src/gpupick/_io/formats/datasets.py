@@ -1,5 +1,6 @@
 """Reading samples out of HDF5 datasets, with h5py alone. PyTables would unpickle their attributes."""
 
+import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,6 +16,13 @@ from gpupick._io.pieces import Reader, Stored
 
 def open_hdf5(path: str) -> Any:
     return require("h5py", "formats", "an HDF5 file").File(path, "r")
+
+
+def path_of(node: Any) -> str:
+    """`node.file.filename`, which would build a new File each time."""
+    from h5py import h5f
+
+    return os.fsdecode(h5f.get_name(node.id))
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +74,7 @@ class ScaledReader:
 
 def stored(dataset: Any, time_major: bool, scale: float = 1.0) -> Stored:
     """A 2-D dataset as (row, time). An unchunked one is read as plain bytes, free of h5py's global lock."""
-    path, dtype = dataset.file.filename, dataset.dtype
+    path, dtype = path_of(dataset), dataset.dtype
     shape = dataset.shape[::-1] if time_major else dataset.shape
     if len(shape) != 2:
         raise ValueError(f"its dataset {dataset.name} has shape {dataset.shape}, not two dimensions")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpupick._errors import GpupickError, require
+from gpupick._io.clock import timing_of_ties
 from gpupick._io.pieces import Piece, Stored
 
 NAMES = {"zarr": "Zarr", "h5netcdf": "NetCDF", "scipy": "NetCDF"}
@@ -36,18 +37,18 @@ class GriddedReader:
         )  # fmt: skip
 
     def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
-        from gpupick._io.labelled import rows_of, samples_of
+        from gpupick._io.labelled import rows_of
 
         with self.open(decode_times=False) as dataset:
             for part in parts:
                 name, axes, n = part.key
                 window = {axes.trace: slice(part.rows.start // n, part.rows.stop // n), axes.time: part.times}
                 window.pop(None, None)
-                yield rows_of(samples_of(dataset[name].isel(window).load(), axes))
+                yield rows_of(dataset[name].isel(window).load(), axes)
 
 
 def scan(path: str, engine: str, fallback_rate: float | None) -> list[Piece]:
-    from gpupick._io.labelled import axes_of, pieces_of
+    from gpupick._io.labelled import axes_of, pieces_of, timing_of
 
     if engine == "zarr":
         _refuse_pickles(Path(path))
@@ -59,7 +60,17 @@ def scan(path: str, engine: str, fallback_rate: float | None) -> list[Piece]:
         n_components = 1 if data.sizes.get(axes.component, 1) == 1 else 3
         shape = (data.sizes.get(axes.trace, 1) * n_components, data.sizes[axes.time])
         rows = Stored.whole(reader, (data.name, axes, n_components), shape, data.dtype)
-        return pieces_of(data, path, rows, fallback_rate)
+        if ties := _tie_points(dataset, "distance"):
+            data = data.assign_coords(distance=np.interp(np.arange(data.sizes["distance"]), *ties))
+        ties = _tie_points(dataset, axes.time)
+        timing = timing_of_ties(*ties) if ties else timing_of(data, axes.time, fallback_rate)
+        return pieces_of(data, path, rows, timing)
+
+
+def _tie_points(dataset: Any, dim: Any) -> tuple[np.ndarray, np.ndarray] | None:
+    """The indices and values between which a coordinate is linear, as xdas writes them."""
+    names = (f"{dim}_indices", f"{dim}_values")
+    return (dataset[names[0]].values, dataset[names[1]].values) if set(names) <= set(dataset) else None
 
 
 def _waveform_variable(dataset: Any) -> Any:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from gpupick._errors import GpupickError
 from gpupick._io import clock
-from gpupick._io.formats.datasets import stored
+from gpupick._io.formats.datasets import path_of, stored
 from gpupick._io.pieces import Piece, fibre_layout
 from gpupick._io.units import in_metres
 
@@ -30,21 +30,11 @@ def _number(dataset: Any) -> float:
 def _pieces(
     dataset: Any, time_major: bool, distance: Any, timing: clock.Timing, scale: float = 1
 ) -> list[Piece]:
-    data, path = stored(dataset, time_major, scale), dataset.file.filename
+    data, path = stored(dataset, time_major, scale), path_of(dataset)
     if timing.runs[-1][1] > data.shape[1]:
         raise GpupickError(f"it has {timing.runs[-1][1]} time stamps and only {data.shape[1]} samples")
     layout = fibre_layout(data.shape[0], distance)
     return [Piece(path, layout, t, timing.rate, data[:, a:b], time_major) for a, b, t in timing.runs]
-
-
-def _between(first: int, last: int, n_samples: int, resolution: float, nominal: Any = None) -> clock.Timing:
-    """Even sampling from the first to the last time, which are good to `resolution` seconds."""
-    duration, n_steps = (last - first) / clock.NS, n_samples - 1
-    if nominal and abs(n_steps / nominal - duration) <= resolution:
-        return clock.Timing(float(nominal), [(0, n_samples, first)])
-    return clock.Timing(
-        clock.plainest_rate(duration / n_steps, resolution / n_steps), [(0, n_samples, first)]
-    )
 
 
 def prodml(file: Any) -> Iterator[Piece]:
@@ -68,15 +58,18 @@ def prodml(file: Any) -> Iterator[Piece]:
 
 def _prodml_timing(raw: Any) -> clock.Timing:
     """The stamps show gaps, but not every writer keeps them in microseconds; the dates in text are surer."""
-    stamps, nominal = raw["RawDataTime"], raw.attrs.get("OutputDataRate")
-    nominal = None if nominal is None else float(np.asarray(nominal).item())
-    values = stamps[:]
-    if "PartStartTime" in stamps.attrs:
-        first = pd.Timestamp(text(stamps.attrs["PartStartTime"])).value
-        if abs(first / 1000 - values[0]) > 1e6:
-            last = pd.Timestamp(text(stamps.attrs["PartEndTime"])).value
-            return _between(first, last, len(values), 1e-6, nominal)
-    return clock.timing_of_stamps(values.astype(np.int64).view("M8[us]"), nominal=nominal)
+    stamps, rate = raw["RawDataTime"], float(np.asarray(raw.attrs.get("OutputDataRate", 0)).item())
+    n_samples, dates = len(stamps), stamps.attrs
+    first, last = (int(stamp) * 1000 for stamp in stamps[:: max(n_samples - 1, 1)][[0, -1]])
+    if "PartStartTime" in dates and abs((start := _date(dates["PartStartTime"])) - first) > clock.NS:
+        return clock.timing_between(start, _date(dates["PartEndTime"]), n_samples, 1e-6, rate)
+    if abs((last - first) / clock.NS * rate - (n_samples - 1)) < clock.MAX_WOBBLE:
+        return clock.Timing(rate, [(0, n_samples, first)])
+    return clock.timing_of_stamps(stamps[:].astype(np.int64).view("M8[us]"))
+
+
+def _date(attribute: Any) -> int:
+    return pd.Timestamp(text(attribute)).value
 
 
 def optodas(file: Any) -> Iterator[Piece]:
@@ -103,7 +96,7 @@ def terra15(file: Any) -> Iterator[Piece]:
     n_samples = int(np.flatnonzero(stamps > 0).max()) + 1
     first, last = clock.seconds_ns(stamps[0]), clock.seconds_ns(stamps[n_samples - 1])
     distance = attrs["sensing_range_start"] + np.arange(data.shape[1]) * attrs["dx"]
-    yield from _pieces(data, True, distance, _between(first, last, n_samples, 1e-6))
+    yield from _pieces(data, True, distance, clock.timing_between(first, last, n_samples, 1e-6, None))
 
 
 def dasdae(file: Any) -> Iterator[Piece]:

@@ -10,7 +10,7 @@ import numpy as np
 from gpupick._errors import GpupickError, require
 from gpupick._io import clock
 from gpupick._io.foreign import step_rate
-from gpupick._io.formats.datasets import BlockReader, stored
+from gpupick._io.formats.datasets import BlockReader, path_of, stored
 from gpupick._io.pieces import Piece, Stored, fibre_layout
 from gpupick._io.units import in_metres
 
@@ -54,9 +54,15 @@ class PatchReader:
         return patch.transpose(..., "time").data
 
 
-def scan(path: str, head: bytes) -> list[Piece]:
-    name = SIGNATURES.get(head[:4])
-    return [] if name is None else _scan([name], path, None)
+def recognises(path: str, head: bytes) -> bool:
+    return head[:4] in SIGNATURES
+
+
+def scan(path: str) -> list[Piece]:
+    pieces = _scan(SIGNATURES.values(), path, None)
+    if not pieces:
+        raise GpupickError("a TDMS or Sintela file of a kind that DASCore cannot read")
+    return pieces
 
 
 def scan_hdf5(file: Any) -> list[Piece]:
@@ -98,5 +104,5 @@ def _febus_blocks(zone: Any, n_samples: int) -> Stored:
     if "Version" in zone.attrs:
         padded = int(zone.attrs["Extent"][3] - zone.attrs["Extent"][2]) + 1
     length = n_samples // n_blocks
-    reader = BlockReader(zone.file.filename, (padded - length) // 2, length)
+    reader = BlockReader(path_of(zone), (padded - length) // 2, length)
     return Stored.whole(reader, dataset.name, (n_channels, n_samples), dataset.dtype)

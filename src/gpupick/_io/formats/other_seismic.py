@@ -16,7 +16,7 @@ from gpupick._io.pieces import Piece, Stored, gather_layout
 
 # Named one by one, to keep out PICKLE, and formats whose files point at other files.
 FORMATS = (
-    "MSEED", "SAC", "SEG2", "GSE2", "GSE1", "SEISAN", "SACXY", "SH_ASC", "SLIST", "TSPAIR", "Y",
+    "MSEED", "SEG2", "GSE2", "GSE1", "SEISAN", "SACXY", "SH_ASC", "SLIST", "TSPAIR", "Y",
     "SU", "WAV", "AH", "KNET", "KINEMETRICS_EVT", "GCF", "REFTEK130", "RG16", "WIN", "PDAS", "DMX",
 )  # fmt: skip
 

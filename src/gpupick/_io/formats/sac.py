@@ -12,14 +12,11 @@ from gpupick._io.pieces import Channel, Piece, label_of
 
 HEADER_BYTES = 632
 VERSION = slice(304, 308)
+VERSIONS = {np.array(version, order).tobytes() for version in (6, 7) for order in ("<i4", ">i4")}
 
 
 def recognises(path: str, head: bytes) -> bool:
-    return (
-        len(head) >= HEADER_BYTES
-        and head[VERSION].strip(b"\0") in (b"\6", b"\7")
-        and (head[305:307] == b"\0\0" and b"-12345" in head[440:HEADER_BYTES])
-    )
+    return len(head) >= HEADER_BYTES and head[VERSION] in VERSIONS
 
 
 def scan(path: str) -> Iterator[Piece]:
