@@ -1,12 +1,13 @@
 """Writes each kernel's `__global__` entry point from its signature, as C++ templates do for the CPU."""
 
-from gpupick._kernels.arguments import SCALARS, STRIDED
+from gpupick._kernels.arguments import INPUTS, SCALARS, STRIDED
 from gpupick._kernels.sources import Kernel, Parameter, flattened, kernels
 
+# Double underscores keep these names apart from those of any kernel's parameters.
 _ENTRY_POINT = """
-extern "C" __global__ void gpupick_{name}(int n_lanes, {parameters}) {{
-  const int lane = this_lane();
-  if (lane < n_lanes) {name}_lane({arguments});
+extern "C" __global__ void gpupick_{name}(int launch__n_lanes, {parameters}) {{
+  const int launch__lane = this_lane();
+  if (launch__lane < launch__n_lanes) {name}_lane({arguments});
 }}
 """
 
@@ -25,22 +26,25 @@ def _entry_point(kernel: Kernel) -> str:
 
 
 def _spelt_out(parameter: Parameter) -> tuple[str, str]:
-    """One parameter as plain pointers and numbers, in the order of `cuda.run`, and how to rebuild it."""
+    """One parameter as plain pointers and numbers, in the order of `cuda.run`, and how to rebuild it.
+
+    Outputs are always fresh arrays, so `__restrict__` holds. It lets loads start before earlier stores.
+    """
     kind, x = parameter
     if kind in SCALARS:
         return f"{kind} {x}", x
     if kind == "Table":
-        return f"const float* {x}, int {x}__n", f"Table{{{x}, {x}__n}}"
+        return f"const float* __restrict__ {x}, int {x}__n", f"Table{{{x}, {x}__n}}"
     if kind in STRIDED:
         sizes = [f"{x}__{size}" for size in ("n_lanes", "n_rows", "n")]
         steps = [f"{x}__{step}" for step in ("lane_step", "row_step", "step")]
         numbers = ", ".join([*(f"int {size}" for size in sizes), *(f"long long {step}" for step in steps)])
         strided = f"{{{', '.join([x, *sizes, *steps])}}}"
         if kind == "Pool":
-            return f"const float* {x}, {numbers}", f"Pool{{{strided}}}"
-        return f"const void* {x}, {numbers}, int {x}__dtype", f"Stored{{{strided}, {x}__dtype}}"
+            return f"const float* __restrict__ {x}, {numbers}", f"Pool{{{strided}}}"
+        return f"const void* __restrict__ {x}, {numbers}, int {x}__dtype", f"Stored{{{strided}, {x}__dtype}}"
     element = "int" if kind.startswith("Int") else "float"
     return (
-        f"{element}* {x}, int {x}__n_rows, int {x}__n",
-        f"{kind}{{{x} + lane, n_lanes, {x}__n_rows, {x}__n}}",
+        f"{'const ' * (kind in INPUTS)}{element}* __restrict__ {x}, int {x}__n_rows, int {x}__n",
+        f"{kind}{{const_cast<{element}*>({x}) + launch__lane, launch__n_lanes, {x}__n_rows, {x}__n}}",
     )

@@ -14,7 +14,7 @@ LANE Real splat(float x) { return x; }
 LANE Index splat(int x) { return x; }
 LANE Mask any(Mask mask) { return mask; }
 LANE Real to_real(Index x) { return float(x); }
-LANE Index to_index(Real x) { return int(x); }
+LANE Index to_index(Real x) { return __float2int_rz(x); }
 LANE Index bits(Real x) { return __float_as_int(x); }
 LANE Real from_bits(Index x) { return __int_as_float(x); }
 LANE Real square_root(Real x) { return sqrtf(x); }
