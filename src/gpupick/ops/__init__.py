@@ -10,6 +10,7 @@ from gpupick.ops._aic import aic
 from gpupick.ops._dwt import dwt, idwt
 from gpupick.ops._filter import bandpass
 from gpupick.ops._kurtosis import sliding_kurtosis
+from gpupick.ops._polarization import sliding_polarization
 from gpupick.ops._sta_lta import sta_lta
 from gpupick.ops._swt import swt
 
@@ -19,6 +20,7 @@ __all__ = [
     "dwt",
     "idwt",
     "sliding_kurtosis",
+    "sliding_polarization",
     "sta_lta",
     "swt",
 ]
