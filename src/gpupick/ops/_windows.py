@@ -1,6 +1,13 @@
 """Windows that start at another sample in each lane."""
 
-from gpupick._kernels import Array, fused, launch, namespace
+from gpupick._kernels import Array, fused, launch, namespace, on_device
+
+
+def rows(x: Array, row: Array) -> Array:
+    """`x[lane, row[lane]]` for each lane. Indexing would cost a GPU four launches, and its layout in time."""
+    if on_device(x):
+        return launch("rows", x=x, row=row, chosen=x.shape[2])
+    return x[namespace(x).arange(len(x)), row]
 
 
 def windows(x: Array, lane: Array, start: Array, length: int) -> Array:

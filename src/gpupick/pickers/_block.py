@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpupick._kernels import Array, namespace
-from gpupick.ops._windows import windows
+from gpupick.ops._windows import rows, windows
 
 P, S = 0, 1
 
@@ -37,7 +37,7 @@ class Block:
     @cached_property
     def vertical(self) -> Array:
         """(lane, time). A lane without a vertical gives the first component that it has."""
-        return self.x[:, 0] if self.x.shape[1] == 1 else self.x[self.lanes, self.lead]
+        return self.x[:, 0] if self.x.shape[1] == 1 else rows(self.x, self.lead)
 
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate)
