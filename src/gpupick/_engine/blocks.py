@@ -1,5 +1,7 @@
 """One block of samples to its picks: upload once, run the whole picker, download only picks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,7 +62,7 @@ class Work:
 
     def pick(self, samples: Array, segments: range, distance: np.ndarray | None = None) -> Found:
         """The picks that `segments` own, from the samples in `grid.seen_by(segments)`."""
-        with using(self.backend):
+        with self.running_on(samples):
             lanes, block = self.prepare(samples, segments, distance)
             onsets = (
                 self.picker._pick_event(block)
@@ -68,12 +70,20 @@ class Work:
                 else self.picker._pick_continuous(block)
             )
             measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, self.grid.n_unit)
-        columns = {name: x for name, x in (onsets._asdict() | measures._asdict()).items() if x is not None}
-        columns = _downloaded(columns | {"live": lanes.live.ravel()})
+            columns = {
+                name: x for name, x in (onsets._asdict() | measures._asdict()).items() if x is not None
+            }
+            columns = _downloaded(columns | {"live": lanes.live.ravel()})
         live: Array = columns.pop("live").reshape(lanes.live.shape) > 0
         return Found(
             self._rows(columns, live, segments), live.reshape(len(segments), *samples.shape[:2]).any(axis=0)
         )
+
+    @contextmanager
+    def running_on(self, samples: Array) -> Iterator[None]:
+        """Encloses all the work on one block, its download included."""
+        with using(self.backend), cuda.turn(samples) if self.backend == "cuda" else nullcontext():
+            yield
 
     def prepare(self, samples: Array, segments: range, distance: np.ndarray | None) -> tuple[Lanes, Block]:
         samples = stored_form(samples if self.backend == "cuda" else to_host(samples))

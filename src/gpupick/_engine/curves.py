@@ -64,12 +64,14 @@ def _chunk(
     (top, bottom), (start, stop) = trace_edges[block_id[0] :][:2], time_edges[block_id[2] :][:2]
     first = max(top - halo, 0)
     segments = range(start // grid.core, ceil(stop / grid.core))
-    with using(work.backend):
+    with work.running_on(samples):
         lanes, block = work.prepare(
             samples, segments, None if distance is None else distance[first:][: len(samples)]
         )
         curves = to_host(namespace(block.x).stack(list(work.picker._curves(block).values()), axis=1))
-    in_gap = (to_host(lanes.n_missing) == FRAME).any(axis=1) | ~to_host(lanes.live).any(axis=1, keepdims=True)
+        in_gap = (to_host(lanes.n_missing) == FRAME).any(axis=1) | ~to_host(lanes.live).any(
+            axis=1, keepdims=True
+        )
     curves = np.where(in_gap.repeat(FRAME, axis=1)[:, None, : grid.length], np.float32(np.nan), curves)
     cores = curves[..., grid.before : grid.before + grid.core].reshape(
         len(segments), len(samples), -1, grid.core

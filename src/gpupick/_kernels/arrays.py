@@ -1,6 +1,7 @@
 """Telling NumPy arrays from CuPy's, without importing CuPy."""
 
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,11 @@ def on_device(x: Array) -> bool:
 def namespace(x: Array) -> Any:
     """The module whose functions work on `x`: cupy or numpy."""
     return sys.modules["cupy"] if on_device(x) else np
+
+
+def on_its_device(x: Array) -> AbstractContextManager[Any]:
+    """CuPy works on the current device, whichever one holds the array."""
+    return x.device if on_device(x) else nullcontext()
 
 
 def to_host(x: Array) -> np.ndarray:

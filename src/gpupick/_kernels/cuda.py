@@ -1,11 +1,16 @@
 """Launches kernels on a GPU through CuPy, one thread to a lane."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from importlib import import_module
+from queue import LifoQueue
+from threading import Lock
 from typing import Any
 
 import numpy as np
 
+from gpupick._errors import MissingExtraError
 from gpupick._kernels.arguments import (
     INPUTS,
     OUTPUTS,
@@ -15,7 +20,7 @@ from gpupick._kernels.arguments import (
     dtype_of,
     rows_and_length,
 )
-from gpupick._kernels.arrays import Array, memory_order
+from gpupick._kernels.arrays import Array, memory_order, on_device, on_its_device
 from gpupick._kernels.entry_points import module_source
 from gpupick._kernels.sources import Kernel
 
@@ -23,6 +28,11 @@ from gpupick._kernels.sources import Kernel
 OPTIONS = ("--std=c++17", "--fmad=false")
 # Lanes are long and few, so small blocks spread them over more multiprocessors.
 THREADS_PER_BLOCK = 64
+# Blocks of samples on a device at once: one being staged, one being copied, one being picked.
+N_STREAMS = 3
+
+_FROM_EXTRA = "from the 'cuda12' or 'cuda13' extra: pip install 'gpupick[cuda12]'"
+_making_streams = Lock()
 
 
 def cupy() -> Any:
@@ -34,7 +44,7 @@ def why_absent() -> str:
     try:
         return "" if cupy().cuda.runtime.getDeviceCount() else "no CUDA device was found"
     except ImportError:
-        return "it needs CuPy, from the 'cuda12' or 'cuda13' extra: pip install 'gpupick[cuda12]'"
+        return f"it needs CuPy, {_FROM_EXTRA}"
     except Exception as error:  # A missing driver raises another type in each CuPy release.
         return f"CuPy finds no usable device ({error})"
 
@@ -44,8 +54,31 @@ def device_names() -> list[str]:
     return [runtime.getDeviceProperties(index)["name"].decode() for index in range(runtime.getDeviceCount())]
 
 
+@contextmanager
+def turn(samples: Array) -> Iterator[None]:
+    """One block's turn on the GPU, from its upload to its download.
+
+    Host samples get a stream to themselves, so one thread's copy overlaps another's kernels. Samples
+    that are on a device stay on the current stream, behind the work that made them. Threads beyond
+    `N_STREAMS` wait: CuPy pools memory per stream, and a stream for each core would exhaust it.
+    """
+    xp = cupy()
+    with on_its_device(samples):
+        with _making_streams:
+            idle = _streams(xp, xp.cuda.runtime.getDevice())
+        stream = idle.get()
+        try:
+            with xp.cuda.get_current_stream() if on_device(samples) else stream:
+                yield
+        finally:
+            idle.put(stream)
+
+
 def upload(samples: np.ndarray) -> Array:
-    """One copy to the device through pinned memory, keeping the dtype and the order in memory."""
+    """One copy to the device, keeping the dtype and the order in memory.
+
+    It returns before the copy ends; CuPy holds on to the pinned memory until then.
+    """
     order = memory_order(samples)
     ordered = samples.transpose(order)
     pinned = import_module("cupyx").empty_pinned(ordered.shape, ordered.dtype)
@@ -72,8 +105,7 @@ def run(kernel: Kernel, values: list[Any], n_lanes: int) -> list[Array]:
             flat += [time_major, *map(np.int32, rows_and_length(value))]
             outputs += [xp.moveaxis(time_major, -1, 0)] if kind in OUTPUTS else []
     if n_lanes:
-        function = _module(xp, kernel.file).get_function(f"gpupick_{kernel.name}")
-        function((-(-n_lanes // THREADS_PER_BLOCK),), (THREADS_PER_BLOCK,), tuple(flat))
+        _function(xp, kernel)((-(-n_lanes // THREADS_PER_BLOCK),), (THREADS_PER_BLOCK,), tuple(flat))
     return outputs
 
 
@@ -86,8 +118,23 @@ def _strided(x: Array) -> list[Any]:
 
 
 @cache
-def _module(xp: Any, file: str) -> Any:
-    return xp.RawModule(code=module_source(file), options=OPTIONS)
+def _streams(xp: Any, device: int) -> LifoQueue[Any]:
+    """Last in, first out, so that a lone thread keeps to one stream and its pooled memory."""
+    streams: LifoQueue[Any] = LifoQueue()
+    for _ in range(N_STREAMS):
+        streams.put(xp.cuda.Stream(non_blocking=True))
+    return streams
+
+
+@cache
+def _function(xp: Any, kernel: Kernel) -> Any:
+    """CuPy compiles a file once for each device that it is launched on, and keeps the result on disk."""
+    try:
+        xp.cuda.nvrtc.getVersion()
+    except Exception as error:  # As for a missing driver.
+        raise MissingExtraError(f"the cuda backend needs NVRTC ({error}), {_FROM_EXTRA}") from error
+    module = xp.RawModule(code=module_source(kernel.file), options=OPTIONS)
+    return module.get_function(f"gpupick_{kernel.name}")
 
 
 @lru_cache(maxsize=256)

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpupick._errors import GpupickError
 from gpupick._kernels import Array, cuda, namespace, on_device, to_host, using
+from gpupick._kernels.arrays import on_its_device
 from gpupick._kernels.backends import ensure
 
 Dims = tuple[str, ...]
@@ -59,6 +60,10 @@ class Batched:
         return self._eager(*arrays)
 
     def _eager(self, *arrays: Array) -> Any:
+        with on_its_device(arrays[0]):
+            return self._folded(arrays)
+
+    def _folded(self, arrays: tuple[Array, ...]) -> Any:
         xp = namespace(arrays[0])
         leading = arrays[0].shape[: arrays[0].ndim - len(self.takes[0])]
         lanes = []

@@ -8,7 +8,7 @@ from functools import cache
 import cupy as real_cupy
 import numpy as np
 from support.standin import costs, ledger
-from support.standin.runtime import Device
+from support.standin.runtime import Device, Origin, current_stream
 
 # Fresh memory holds this byte: NaN as a float would hide behind the handling of gaps, so it is 1.5e16.
 POISON = 0x5A
@@ -25,7 +25,7 @@ class ndarray:
         if memory.dtype.kind not in "biufc" or not memory.dtype.isnative or memory.dtype.char in "gG":
             raise ValueError(f"Unsupported dtype {memory.dtype}")
         self._memory, self.base = memory, base
-        self.device = Device() if base is None else base.device
+        self.device, self._origin = (Device(), Origin()) if base is None else (base.device, base._origin)
         if base is None:
             ledger.current.allocate(self, memory.nbytes)
 
@@ -48,10 +48,11 @@ class ndarray:
 
     def get(self, stream=None, order="C", out=None, blocking=True):
         if self.size:
+            self._origin.require_order()
             if order != "A" and not self.flags[order]:
                 ledger.current.launches.append("copy")
             ledger.current.downloads.append(self.nbytes)
-            ledger.current.synchronisations.append("download")
+            current_stream().synchronize("download")
         if out is None:
             return self._memory.copy(order)
         out[...] = self._memory
@@ -121,7 +122,7 @@ def computed(name, function, /, *args, **keywords):
     wrapped = [_wrapped(name, each, operands) for each in results]
     fresh = [x for x in wrapped if isinstance(x, ndarray) and x.base is None and not _among(x, operands)]
     if fresh or result is None or keywords.get("out") is not None:
-        require_current_device(operands)
+        require_reachable(operands)
         if any(x.size for x in (operands if name in costs.WAITING or not fresh else fresh)):
             costs.charge(name, plain, plain_keywords)
     if not isinstance(result, tuple | list):
@@ -134,8 +135,9 @@ def refuse_keywords(name, keywords, known):
         raise TypeError(f"CuPy's {name}() takes no keyword {keyword!r}")
 
 
-def require_current_device(arrays):
+def require_reachable(arrays):
     for x in arrays:
+        x._origin.require_order()
         if x.device != Device():
             raise ValueError(f"The array is on device {x.device.id}, and the current one is {Device().id}")
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from support.standin import ledger
+from support.standin.runtime import current_stream
 
 _LAUNCHES = {
     **dict.fromkeys(["empty", "empty_like"], 0),
@@ -30,7 +31,8 @@ def charge(name, args, keywords):
         elif len(indices) > 1:
             n_launches = len(indices) + 2  # They are first folded into one, an array at a time.
     ledger.current.launches += [name] * n_launches
-    ledger.current.synchronisations += [name] * waits
+    if waits:
+        current_stream().synchronize(name)
 
 
 def index_arrays(key):

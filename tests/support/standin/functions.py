@@ -4,9 +4,8 @@ import inspect
 from functools import cache
 
 import numpy as np
-from support.standin import ledger
 from support.standin.array import POISON, computed, ndarray, refuse_keywords, uploaded
-from support.standin.runtime import Device
+from support.standin.runtime import Device, current_stream
 
 _UFUNC_METHODS = {
     "reduce": (np.add, np.multiply, np.maximum, np.minimum),
@@ -66,8 +65,10 @@ def _array(obj, dtype=None, copy=True, order="K", subok=False, ndmin=0, *, block
         return computed("array", np.array, obj, dtype, copy=copy or None, order=order or "K", ndmin=ndmin)
     if isinstance(obj, list | tuple) and obj and all(isinstance(each, ndarray) for each in obj):
         return computed("stack", np.stack, obj, dtype=dtype)
-    ledger.current.synchronisations += ["blocking upload"] * blocking
-    return uploaded(obj, dtype, order, ndmin)
+    result = uploaded(obj, dtype, order, ndmin)
+    if blocking:
+        current_stream().synchronize("blocking upload")
+    return result
 
 
 def _asarray(a, dtype=None, order=None, *, copy=None, blocking=False):
@@ -80,7 +81,7 @@ def _asnumpy(a, stream=None, order="C", out=None, *, blocking=True):
 
 def _repeat(a, repeats, axis=None):
     if isinstance(repeats, ndarray):
-        ledger.current.synchronisations.append("repeat")
+        current_stream().synchronize("repeat")
     return computed("repeat", np.repeat, a, repeats, axis)
 
 

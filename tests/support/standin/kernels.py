@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from support.standin import ledger
-from support.standin.array import POISON, ndarray, require_current_device
+from support.standin.array import POISON, ndarray, require_reachable
 
 CACHE = Path(__file__).parents[3] / "build" / "cuda"
 
@@ -83,7 +83,7 @@ class RawKernel(NamedTuple):
         elif not value.flags.c_contiguous:
             raise ledger.Fault(f"{expected}, which must be contiguous: its strides are not passed")
         else:
-            require_current_device([value])
+            require_reachable([value])
 
 
 class Guarded:

@@ -40,6 +40,7 @@ def stand_in_modules():
         Stream=runtime.Stream,
         get_current_stream=runtime.current_stream,
         memory=Mirror(real.memory, OutOfMemoryError=OutOfMemoryError),
+        nvrtc=Mirror(real.nvrtc, getVersion=lambda: (12, 0)),
         runtime=Mirror(real.runtime, **runtime.RUNTIME),
     )
     cupy = Mirror(

@@ -28,9 +28,6 @@ class Device:
     def __exit__(self, *exception):
         _selected.devices.pop()
 
-    def synchronize(self):
-        ledger.current.synchronisations.append("synchronize")
-
     @property
     def mem_info(self):
         return memory_info()
@@ -38,7 +35,7 @@ class Device:
 
 class Stream:
     def __init__(self, null=False, non_blocking=False, ptds=False):
-        self.is_non_blocking = non_blocking
+        self.is_non_blocking, self.n_waits = non_blocking, 0
 
     def __enter__(self):
         _selected.streams.append(self)
@@ -47,8 +44,9 @@ class Stream:
     def __exit__(self, *exception):
         _selected.streams.pop()
 
-    def synchronize(self):
-        ledger.current.synchronisations.append("synchronize")
+    def synchronize(self, why="synchronize"):
+        self.n_waits += 1
+        ledger.current.synchronisations.append(why)
 
 
 Stream.null, Stream.ptds = Stream(null=True), Stream(ptds=True)
@@ -56,6 +54,20 @@ Stream.null, Stream.ptds = Stream(null=True), Stream(ptds=True)
 
 def current_stream(device_id=-1):
     return _selected.streams[-1] if _selected.streams else Stream.null
+
+
+class Origin:
+    """The stream that an array was made on. Until the host has waited for it, no other may read the array."""
+
+    def __init__(self):
+        self.stream = current_stream()
+        self.n_waits = self.stream.n_waits
+
+    def require_order(self):
+        stream = current_stream()
+        unordered = stream is not self.stream and (stream.is_non_blocking or self.stream.is_non_blocking)
+        if unordered and self.n_waits == self.stream.n_waits:
+            raise ledger.Fault("an array is read on one stream while another may still be writing it")
 
 
 def memory_info():
