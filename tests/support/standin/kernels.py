@@ -1,20 +1,17 @@
 """`cupy.RawModule`: CUDA source compiled for the host, and launched with the checks that CuPy leaves out."""
 
 import ctypes
-import hashlib
 import os
 import re
 import subprocess
-import tempfile
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from support.compile_cache import cached
 from support.standin import ledger
 from support.standin.array import POISON, ndarray, require_reachable
-
-CACHE = Path(__file__).parents[3] / "build" / "cuda"
 
 _FLAGS = ("-std=c++17", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fwrapv", "-w", "-shared", "-fPIC")
 _ENTRY_POINT = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
@@ -103,17 +100,6 @@ class Guarded:
             self.original[:] = self.inside
         elif not np.array_equal(self.original, self.inside):
             raise ledger.Fault(f"a write to the input {what}")
-
-
-def cached(suffix, inputs, make):
-    """The file that `make(path)` writes, kept under a hash of `inputs`. Processes may race to make it."""
-    path = CACHE / (hashlib.sha256(repr(inputs).encode()).hexdigest()[:32] + suffix)
-    if not path.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=CACHE) as folder:
-            make(draft := Path(folder, path.name))
-            draft.replace(path)
-    return path
 
 
 @cache

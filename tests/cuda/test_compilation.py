@@ -1,0 +1,39 @@
+"""Every kernel compiles for real GPUs."""
+
+from importlib import import_module
+
+import pytest
+
+from gpupick._kernels import cuda
+from gpupick._kernels.sources import kernels
+
+# 200 running sums, with room for 32 registers.
+CROWDED = """
+extern "C" __global__ void __launch_bounds__(1024, 2) crowded(float* x, int n) {
+  float sums[200] = {};
+  for (int t = 0; t < n; ++t) _Pragma("unroll") for (int i = 0; i < 200; ++i) sums[i] += x[t] * i;
+  _Pragma("unroll") for (int i = 0; i < 200; ++i) x[i] = sums[i];
+}
+"""
+
+
+@pytest.fixture
+def nvrtc(real_cupy):
+    return import_module("support.nvrtc")
+
+
+@pytest.mark.parametrize("name", kernels())
+def test_a_kernel_compiles_without_spilling_registers(nvrtc, name):
+    usage = nvrtc.usage_of(kernels()[name])
+    assert {key: each.spilled_bytes for key, each in usage.items()} == {"sm_75": 0, "sm_80": 0, "sm_90": 0}
+
+
+def test_a_spill_is_seen(nvrtc):
+    usage = nvrtc.compiled("sm_80", CROWDED, cuda.OPTIONS)["crowded"]
+    assert usage.registers == 32
+    assert usage.spilled_bytes > 0
+
+
+def test_what_only_a_host_compiler_accepts_is_an_error(nvrtc):
+    with pytest.raises(nvrtc.CompileError, match="cmath"):
+        nvrtc.compiled("sm_80", "#include <cmath>", cuda.OPTIONS)

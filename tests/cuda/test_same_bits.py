@@ -1,0 +1,108 @@
+"""The CUDA source and each CPU build give the same answers, and no kernel goes untried."""
+
+import inspect
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Literal, get_args, get_origin
+from unittest import mock
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from support.signals import noise, quakes
+
+import gpupick
+from gpupick import ops
+from gpupick._engine.blocks import MODES
+from gpupick._kernels import native
+from gpupick._kernels.sources import kernels
+from gpupick.pickers._registry import METHODS
+
+# A value for each parameter that some operation cannot do without.
+REQUIRED = {
+    "x": noise(5, 3, 400),
+    "coefficients": [noise(5, 50), noise(5, 50, seed=1)],
+    "sampling_rate": 100,
+    "low": 2,
+    "high": 10,
+    "short": 5,
+    "long": 40,
+    "window": 32,
+    "scales": [2, 5],
+}
+# One without a backend is plain arithmetic, with no kernel.
+OPERATIONS = [name for name in ops.__all__ if "backend" in inspect.signature(getattr(ops, name)).parameters]
+
+
+@cache
+def stations():
+    """Five events, one with a gap and one without its vertical, as counts on an offset."""
+    x = (100 * quakes(np.linspace(18, 19, 5), 36)).round().astype(float) + 10**6
+    x[1, :, 300:420], x[3, 0] = np.nan, 0
+    distance = ("trace", 10.0 * np.arange(5))
+    return xr.DataArray(x, {"distance": distance}, ("trace", "component", "time"))
+
+
+def variants(method):
+    """The defaults, then each switch and each choice that may lead to other kernels."""
+    yield {}
+    for name, field in METHODS[method].model_fields.items():
+        if isinstance(field.default, bool):
+            yield {name: not field.default}
+        elif get_origin(field.annotation) is Literal:
+            yield from ({name: value} for value in get_args(field.annotation) if value != field.default)
+        elif name == "neighbors":
+            yield {name: 2}
+
+
+def runs_of(method):
+    for parameters in variants(method):
+        for mode in MODES:
+            yield partial(gpupick.pick, stations(), method, mode=mode, sampling_rate=100, **parameters)
+
+
+def operate(name, backend):
+    """Each of an operation's results."""
+    parameters = inspect.signature(getattr(ops, name)).parameters
+    required = {key: REQUIRED[key] for key, each in parameters.items() if each.default is each.empty}
+    results = getattr(ops, name)(**required, backend=backend)
+    return results if isinstance(results, tuple | list) else [results]
+
+
+@contextmanager
+def only_build(target):
+    with mock.patch.object(native, "libraries", return_value={target: native.libraries()[target]}):
+        yield
+
+
+@pytest.mark.filterwarnings("ignore:.*short of a component")
+@pytest.mark.parametrize("method", METHODS)
+def test_every_build_gives_the_same_picks(cupy, method):
+    assert "baseline" in native.libraries()
+    for run in runs_of(method):
+        expected = run(backend="cuda")
+        for target in native.libraries():
+            with only_build(target):
+                assert_frame_equal(run(backend="native"), expected, obj=f"{target}, {run.keywords}")
+
+
+@pytest.mark.parametrize("name", OPERATIONS)
+def test_every_build_gives_the_same_results(cupy, name):
+    expected = operate(name, "cuda")
+    for target in native.libraries():
+        with only_build(target):
+            for result, wanted in zip(operate(name, "native"), expected, strict=True):
+                assert_allclose(result, wanted, rtol=1e-5, atol=1e-5, err_msg=target)
+
+
+@pytest.mark.filterwarnings("ignore:.*short of a component")
+def test_those_runs_launch_every_kernel(standin):
+    for name in OPERATIONS:
+        operate(name, "cuda")
+    for method in METHODS:
+        gpupick.characteristic(stations(), method, sampling_rate=100, backend="cuda").compute()
+        for run in runs_of(method):
+            run(backend="cuda")
+    assert {name for name, _ in standin.kernels} == {f"gpupick_{name}" for name in kernels()}

@@ -1,0 +1,62 @@
+"""Compiles kernels for real GPUs with the installed CuPy's NVRTC, which needs no GPU or driver."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+from unittest import mock
+
+from cupy.cuda import nvrtc
+from support.compile_cache import cached
+
+from gpupick._kernels import cuda
+
+ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
+
+# What CuPy adds to a RawModule's options (cupy/cuda/compiler.py), and a request for the assembler's report.
+_ADDED_OPTIONS = ("-ftz=true", "--device-as-default-execution-space", "--ptxas-options=-v")
+_REPORT = re.compile(
+    r"Function properties for (\w+)\n.*?(\d+) bytes spill stores, (\d+) bytes spill loads\n.*?Used (\d+) reg"
+)
+
+
+class CompileError(Exception):
+    pass
+
+
+class Usage(NamedTuple):
+    registers: int
+    spilled_bytes: int
+
+
+def usage_of(kernel):
+    """What a kernel needs on each architecture, from the source and options that the launcher gives CuPy."""
+    spy = mock.Mock()
+    cuda._function(spy, kernel)
+    (name,) = spy.RawModule.return_value.get_function.call_args.args
+    request = spy.RawModule.call_args.kwargs
+    with ThreadPoolExecutor() as threads:
+        reports = threads.map(lambda architecture: compiled(architecture, **request), ARCHITECTURES)
+        return {
+            architecture: report[name] for architecture, report in zip(ARCHITECTURES, reports, strict=True)
+        }
+
+
+def compiled(architecture, code, options):
+    """The `Usage` of each entry point in `code`."""
+    options = (*options, *_ADDED_OPTIONS, f"-arch={architecture}")
+
+    def write_report(path):
+        program = nvrtc.createProgram(code, "kernels.cu", (), ())
+        try:
+            nvrtc.compileProgram(program, options)
+            path.write_text(nvrtc.getProgramLog(program))
+        except nvrtc.NVRTCError as error:
+            raise CompileError(nvrtc.getProgramLog(program)) from error
+        finally:
+            nvrtc.destroyProgram(program)
+
+    report = cached(".txt", (nvrtc.getVersion(), options, code), write_report).read_text()
+    return {
+        name: Usage(int(registers), int(stores) + int(loads))
+        for name, stores, loads, registers in _REPORT.findall(report)
+    }
