@@ -2,9 +2,14 @@
 
 import io
 import sys
+from pathlib import Path
 from typing import Any
 
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure, FigureBase
+
+from gpupick._errors import GpupickError
+from gpupick._tables.atomic import atomic_file, check_writable
 
 # From Okabe and Ito's palette, whose colours stay apart in the common kinds of colour blindness.
 PHASE_COLOURS = {"P": "#0072B2", "S": "#D55E00"}
@@ -34,6 +39,24 @@ def canvas(figure: FigureBase | None, width: float, height: float) -> FigureBase
     if pyplot is None or "ipykernel" in sys.modules or pyplot.get_backend().lower() in _WINDOWLESS:
         return _Picture(**settings)
     return pyplot.figure(**settings)
+
+
+def picture_format(path: Path, overwrite: bool) -> str:
+    """The format for a picture of this name, once it is known that the file can be written."""
+    known = FigureCanvasBase.get_supported_filetypes()
+    suffix = path.suffix.lower().lstrip(".")
+    if suffix not in known:
+        raise GpupickError(
+            f"cannot tell a picture format from the name {path.name!r}; end it in .png, .pdf or .svg"
+        )
+    check_writable(path, overwrite)
+    return suffix
+
+
+def save_picture(figure: Figure, path: Path, overwrite: bool) -> None:
+    format = picture_format(path, overwrite)
+    with atomic_file(path, overwrite) as file:
+        figure.savefig(file, format=format, dpi=150)
 
 
 def finished(figure: FigureBase) -> Figure:

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from gpupick._errors import GpupickError
+from gpupick._io.canonical import timed_array
 from gpupick._schema import COLUMNS, PHASES
 from gpupick._wavefield import N_SHAPES, Arrival, Wavefield
 
@@ -252,10 +253,4 @@ def _labelled(
         getitem=Wavefield.__getitem__,
         meta=np.empty((0,) * wavefield.ndim, wavefield.dtype),
     )
-    nanoseconds = da.rint(da.arange(samples.shape[-1], chunks=1 << 24) * (1e9 / sampling_rate))
-    time = (nanoseconds.astype(np.int64) + _START.value).astype("datetime64[ns]")
-    labels = {name: ("trace", values) for name, values in per_trace.items()}
-    coords = xr.Coordinates({**labels, "time": ("time", time)}, indexes={})
-    dims = ("trace", "component", "time") if samples.ndim == 3 else ("trace", "time")
-    data = xr.DataArray(samples, coords, dims, attrs={"sampling_rate": sampling_rate}).rename(None)
-    return data.assign_coords(component=list("ZNE")) if samples.ndim == 3 else data
+    return timed_array(samples, float(sampling_rate), _START.value, per_trace)

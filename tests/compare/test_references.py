@@ -144,6 +144,16 @@ def test_the_order_of_day_and_month_can_be_given(saved, dayfirst, month):
     assert set(arrivals["time"].dt.month) == {month}
 
 
+def test_a_spreadsheet_day_number_is_not_taken_for_seconds(saved):
+    with pytest.raises(GpupickError, match=r"line 2.*day number"):
+        compare(PICKS, saved("station,phase,time\nNA,S,45335.50009\n"))
+
+
+def test_an_infinite_sample_is_refused(saved):
+    with pytest.raises(GpupickError, match=r"line 3.*'inf' is not a sample"):
+        compare(PICKS, saved(TEXTS["seisbench metadata"].replace("300", "inf")))
+
+
 def test_what_holds_no_picks_is_refused(saved):
     with pytest.raises(GpupickError, match="neither a CSV"):
         compare(PICKS, saved("name,latitude\nA,1\n"))

@@ -1,13 +1,12 @@
 import csv
 import json
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from support.pick_tables import awkward_picks
 
 from gpupick import GpupickError, read_picks, write
@@ -42,14 +41,17 @@ def test_no_picks_keep_their_columns_and_dtypes(tmp_path, name):
     assert_same(read_picks(tmp_path / name), empty)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
-@given(st.text("'=+-@\",;# \t\n1aé", max_size=4), st.floats(), st.integers(-(2**62), 2**62))
-def test_any_name_number_and_time_survive_csv(tmp_path_factory, station, amplitude, nanoseconds):
-    picks = awkward_picks().assign(station=station, amplitude=amplitude, distance=amplitude)
-    picks["time"] = pd.to_datetime(np.full(6, nanoseconds), utc=True)
-    path = tmp_path_factory.mktemp("csv") / "picks.csv"
-    write(picks, path)
-    assert_same(read_picks(path), picks)
+@pytest.mark.parametrize("first", ["", "\n", '",'])
+def test_any_name_number_and_time_survive_csv(tmp_path, first):
+    names = [first, *map("".join, product("'=+-@\",;# \t\r\n1é", repeat=3))]
+    bits = np.random.default_rng(0).integers(-(2**63) + 1, 2**63, len(names))
+    floats = np.nan_to_num(bits.view("float64"))
+    picks = awkward_picks().iloc[np.zeros(len(names), int)].reset_index(drop=True)
+    picks = picks.assign(
+        station=names, amplitude=floats, distance=floats, time=pd.to_datetime(bits, utc=True)
+    )
+    write(picks, tmp_path / "picks.csv")
+    assert_same(read_picks(tmp_path / "picks.csv"), picks)
 
 
 def test_csv_is_plain_and_holds_no_formula(tmp_path):
@@ -63,8 +65,9 @@ def test_csv_is_plain_and_holds_no_formula(tmp_path):
 
 
 def test_a_csv_saved_again_by_a_european_spreadsheet(tmp_path):
-    picks = awkward_picks().drop(columns="cable")
-    picks.to_csv(tmp_path / "picks.csv", sep=";", decimal=",", encoding="utf-16", index=False)
+    picks = awkward_picks()
+    text = picks.to_csv(sep=";", decimal=",", index=False).replace(";3000000000;", ";3 000 000 000;")
+    (tmp_path / "picks.csv").write_text(text, encoding="utf-16")
     assert_same(read_picks(tmp_path / "picks.csv"), picks)
 
 

@@ -15,6 +15,8 @@ from gpupick._version import __version__
 
 COMMANDS = [
     "pick",
+    "plot",
+    "compare",
     "methods",
     "doctor",
 ]

@@ -26,6 +26,7 @@ _ALIASES = {
 # One column per phase, as in the metadata of SeisBench and STEAD and the output of EQTransformer.
 _PHASE_COLUMN = re.compile(r"(?:trace_)?([ps][gnb1]?)_(?:arrival_|pick_)?(time|sample)")
 _DIRECT_WAVE = r"^[IE]?([PS])[GNB1*]?$"
+_MAX_RECORD_SECONDS = 1e8
 
 EXPECTED = "station, phase and time (or the columns of SeisBench, PhaseNet, GaMMA or PyOcto)"
 
@@ -116,4 +117,5 @@ def _sample_times(table: pd.DataFrame, name: str, dayfirst: bool | None) -> pd.S
     refuse(
         table[name], samples.notna() & ~(start.notna() & (rates > 0)), "has no start time or sampling rate"
     )
+    refuse(table[name], (samples / rates).abs() > _MAX_RECORD_SECONDS, "is not a sample of the record")
     return start + pd.to_timedelta((samples / rates * 1e9).round(), unit="ns")

@@ -34,7 +34,7 @@ def parse_text(cells: pd.Series) -> pd.Series:
 def parse_numbers(cells: pd.Series, whole: bool = False) -> pd.Series:
     """Floats with a decimal point or comma, NaN where blank; or, if `whole`, integers."""
     text = cells.mask(is_blank(cells), "nan").str.replace("\u2212", "-")
-    text = text.str.replace("(\\d)[ '\u00a0\u202f\u2019](\\d{3})", r"\1\2", regex=True)
+    text = text.str.replace("[ '\u00a0\u202f\u2019](\\d{3})", r"\1", regex=True)
     text = _ungrouped(text, ",." if whole else _thousands_mark(cells, text)).str.replace(",", ".")
     valid = text.str.fullmatch(r"(?i)[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)")
     refuse(cells, ~valid, "is not a number")

@@ -83,7 +83,7 @@ def _rows(
     try:
         for fields in reader:
             cells = [field.strip() for field in fields]
-            if not any(cells) or cells[0].startswith("#") or cells == headings:
+            if not any(cells) or cells[0].startswith(("#", "```")) or cells == headings:
                 continue
             if len(cells) < width or any(cells[len(headings) :]):
                 raise csv.Error(

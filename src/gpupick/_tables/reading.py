@@ -64,7 +64,7 @@ def _read_edited_csv(path: Path) -> pd.DataFrame:
 def _parse(column: pd.Series, dtype: str | None) -> pd.Series:
     if column.name == "time":
         return parse_times(column)
-    if dtype == "str":
+    if dtype == "str" or (dtype is None and column.str.fullmatch(r"0\d+").any()):
         return parse_text(column)
     try:
         return parse_numbers(column, whole=dtype in ("int8", "int64"))

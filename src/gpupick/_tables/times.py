@@ -13,6 +13,8 @@ from gpupick._schema import COLUMNS
 from gpupick._tables.cells import is_blank, parse_numbers, refuse
 
 _ADVICE = "write times as 2024-01-31T12:00:05.25Z"
+_ORDER_ADVICE = f"Give compare --day-first or --month-first (dayfirst=), or {_ADVICE}"
+_SPREADSHEET_DAYS = (25_569, 60_000)
 _STAMP = (
     r"^(?P<date>.+?)(?:[T_]|,?\s+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d?)(?:[.,](?P<fraction>\d*))?)?"
     r"\s*(?P<half>[AaPp][Mm]\b)?\s*(?P<zone>.*)$"
@@ -52,6 +54,10 @@ def _heading_zone(column: pd.Series) -> str:
 def _from_seconds(text: pd.Series) -> pd.Series:
     seconds = parse_numbers(text)
     refuse(text, seconds.abs() > 9e9, f"is too large to be seconds since 1970; {_ADVICE}")
+    if seconds.between(*_SPREADSHEET_DAYS).all():
+        refuse(
+            text, seconds > 0, f"is ambiguous: a spreadsheet's day number, or seconds since 1970; {_ADVICE}"
+        )
     whole = np.floor(seconds)
     # A float holds today's epoch seconds to a quarter of a microsecond; finer digits are noise.
     microseconds = whole.astype("int64") * 10**6 + ((seconds - whole) * 1e6).round().astype("int64")
@@ -108,7 +114,11 @@ def _day_comes_first(text: pd.Series, dates: pd.Series) -> bool:
         return bool((first > 12).any())
     # Where dates are written with points, the day always comes first.
     ambiguous = first.notna() & (first != second) & (parts[1] != ".")
-    refuse(text, ambiguous, f"is ambiguous: the day or the month may come first. Say which, or {_ADVICE}")
+    refuse(
+        text,
+        ambiguous,
+        f"is ambiguous: the day or the month may come first. {_ORDER_ADVICE}",
+    )
     return True
 
 

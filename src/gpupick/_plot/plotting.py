@@ -1,0 +1,117 @@
+"""`gpupick.plot`."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure, FigureBase
+
+from gpupick._errors import GpupickError, unknown, warn
+from gpupick._figures import finished
+from gpupick._io import opening
+from gpupick._io.inputs import as_dataarray, as_recordings
+from gpupick._plot.curves import curves_picture
+from gpupick._plot.scene import select
+from gpupick._plot.section import section_picture
+from gpupick._plot.waveforms import waveform_picture
+from gpupick._tables import read_picks
+from gpupick._tables.columns import conform
+from gpupick.pickers._base import Picker
+
+_PICTURES = {"waveforms": waveform_picture, "section": section_picture}
+_FEW_TRACES = 20
+_MAX_WAVEFORMS = 200
+
+
+def plot(
+    data: Any,
+    picks: pd.DataFrame | str | os.PathLike[str] | None = None,
+    *,
+    method: str | Picker | None = None,
+    traces: int | str | slice | Sequence[int | str] | None = None,
+    start: Any = None,
+    end: Any = None,
+    kind: str = "auto",
+    sampling_rate: float | None = None,
+    figure: FigureBase | None = None,
+    **parameters: Any,
+) -> Figure:
+    """Draw data with their picks: waveforms for a few stations, an image for a dense array.
+
+    Each trace is scaled by itself. Lazy data are reduced block by block, and never loaded whole.
+
+    Parameters
+    ----------
+    data
+        Anything that `pick` takes.
+    picks
+        A table with `station`, `phase` and `time`, or the path of one. On waveforms, a band
+        shows each pick's `uncertainty`.
+    method
+        For one trace, show this method's curves and thresholds under the waveform. It takes the
+        settings recorded in `picks`, and makes the picks if none are given.
+    traces
+        The traces to show: a position, a station name, a list of those, or a slice.
+    start, end
+        The period to show: seconds from the first sample, or UTC times.
+    kind
+        ``"waveforms"``, ``"section"``, or ``"auto"`` for waveforms up to 20 traces.
+    sampling_rate
+        In hertz, for data that do not carry their own.
+    figure
+        A matplotlib figure or subfigure to draw into.
+    **parameters
+        With `method`: its settings, and `mode` and `backend`, as for `pick`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it; ``savefig`` writes it, with or without a screen.
+
+    Examples
+    --------
+    >>> from gpupick import synthetic
+    >>> data, onsets = synthetic.das_section(100)
+    >>> plot(data, onsets, start=15, end=35).axes[0].get_ylabel()
+    'distance (m)'
+    """
+    if kind not in ("auto", *_PICTURES):
+        raise unknown("kind", kind, ("auto", *_PICTURES))
+    if method is None and parameters:
+        raise GpupickError(f"plot takes {', '.join(parameters)} only with a method; name the method")
+    if method is not None and kind == "section":
+        raise GpupickError("a method's curves go under a waveform, not a section; leave out kind")
+    table = _pick_table(picks)
+    scene = select(_at_one_rate(data, sampling_rate, method is not None), traces, start, end)
+    if method is not None:
+        return finished(curves_picture(scene, table, method, parameters, figure))
+    if kind == "auto":
+        kind = "waveforms" if len(scene.traces) <= _FEW_TRACES else "section"
+    if kind == "waveforms" and len(scene.traces) > _MAX_WAVEFORMS:
+        raise GpupickError(
+            f"{len(scene.traces)} waveforms do not fit in a picture; choose up to {_MAX_WAVEFORMS} with traces"
+        )
+    return finished(_PICTURES[kind](scene, table, figure))
+
+
+def _pick_table(picks: Any) -> pd.DataFrame | None:
+    if isinstance(picks, str | os.PathLike):
+        return read_picks(picks)
+    if picks is not None and not isinstance(picks, pd.DataFrame):
+        raise GpupickError(f"picks must be a pandas DataFrame or a path, not {type(picks).__name__}")
+    return None if picks is None else conform(picks, "the pick table")
+
+
+def _at_one_rate(data: Any, sampling_rate: float | None, for_curves: bool) -> xr.DataArray:
+    """Whatever `pick` takes can be drawn, so several sampling rates are brought to the highest."""
+    try:
+        return as_dataarray(data, sampling_rate)
+    except GpupickError:
+        rates = {recording.sampling_rate for recording in as_recordings(data, sampling_rate)[0]}
+        if len(rates) < 2:
+            raise
+    if for_curves:
+        warn(f"the data come at several rates, so the curves are those of the trace at {max(rates):g} Hz")
+    return opening.open(data, sampling_rate=max(rates))
