@@ -10,12 +10,12 @@ from setuptools.command.build_ext import build_ext
 KERNELS = Path("src/gpupick/_kernels")
 DIGEST = runpy.run_path(str(KERNELS / "sources.py"))["digest"]()
 
-# Without fused multiply-adds every instruction set rounds alike, so mixed clusters agree on each pick.
+# The compiler fuses no multiply-add of its own accord, so that every instruction set rounds alike.
 FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing"]
 FLAGS += ["-fvisibility=hidden", "-fno-exceptions", "-Wno-psabi", "-Wno-parentheses"]
 TARGETS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
-    TARGETS["avx2"] = ["-mavx2"]
+    TARGETS["avx2"] = ["-mavx2", "-mfma"]
     TARGETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"]
 
 

@@ -9,8 +9,8 @@ from gpupick._kernels.sources import Parameter
 
 STORED_DTYPES = tuple(np.dtype(name) for name in ("int16", "int32", "float32", "float64"))
 
-INPUTS = ("In", "IntIn")
-OUTPUTS = ("Out", "IntOut")
+INPUTS = ("In", "IntIn", "StreamIn")
+OUTPUTS = ("Out", "IntOut", "StreamOut")
 SCRATCH = ("Scratch", "IntScratch")
 STRIDED = ("Pool", "Stored")
 SCALARS = {"int": np.int32, "float": np.float32}

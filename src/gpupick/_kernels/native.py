@@ -74,9 +74,11 @@ def run(kernel: Kernel, values: list[Any], n_lanes: int) -> list[np.ndarray]:
 
 
 def _library(n_lanes: int, n_samples: int) -> ctypes.CDLL:
-    # A tile holds every slot of the vector, used or not: a few very long lanes take the narrowest.
-    widest, *_ = loaded = list(libraries().values())
-    return loaded[-1] if n_lanes <= _WIDTHS["baseline"] and n_samples > _LONG_LANE else widest
+    # A tile holds every slot of the vector, used or not: a few very long lanes take a narrower one.
+    widest = next(iter(libraries().values()))
+    return (
+        libraries().get("avx2", widest) if n_lanes <= _WIDTHS["avx2"] and n_samples > _LONG_LANE else widest
+    )
 
 
 def _aligned(x: np.ndarray) -> np.ndarray:

@@ -38,6 +38,7 @@ def condition(samples: Array, starts: range, length: int, n_mirror: int) -> Lane
             first=starts.start,
             stride=starts.step,
             n_mirror=n_mirror,
+            raw=(n_components, length),
             fill=length,
             marks=length,
             means=n_components,
@@ -53,7 +54,6 @@ def condition(samples: Array, starts: range, length: int, n_mirror: int) -> Lane
     broken = np.flatnonzero(live & ~valid.all(axis=1))
     x[broken] = fill_gaps(x[broken], valid[broken], n_mirror)
     x[~live] = 0
-    x -= x.mean(axis=1, keepdims=True)
     n_missing = in_blocks(~valid & live[:, None], FRAME).sum(axis=2, dtype=np.float32)
     x, n_missing, live, width = (
         y.reshape(n_lanes, n_components, *y.shape[1:]) for y in (x, n_missing, live, width)
@@ -83,5 +83,6 @@ def _centred(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     valid = np.where(((low > 4 * width) | (-high > 4 * width))[:, None], usable, finite)
     suspect = np.flatnonzero(is_zero.sum(axis=1) >= ZERO_RUN)
     valid[suspect] &= ~in_zero_run(is_zero[suspect])
-    level = rows.sum(axis=1, where=usable, dtype=np.float64) / np.maximum(usable.sum(axis=1), 1)
-    return np.where(valid, rows - level[:, None].astype(rows.dtype), 0).astype(np.float32), valid, width
+    counted = np.where(((low < 0) & (high > 0))[:, None], finite, usable)
+    level = rows.sum(axis=1, where=counted, dtype=np.float64) / np.maximum(counted.sum(axis=1), 1)
+    return np.where(valid, rows - level[:, None], 0).astype(np.float32), valid, width

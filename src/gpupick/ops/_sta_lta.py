@@ -74,6 +74,8 @@ def triggers(
     the sample of each lane's highest ratio.
     """
     n = x.shape[1]
+    if len(sections) > 2:
+        x, sections = filtered(x, sections), ()
     if fused(x):
         return launch(
             "sta_lta_triggers",
@@ -82,7 +84,6 @@ def triggers(
             settled=bool(sections),
             level=level,
             n_quiet=n_quiet,
-            filtered=n if len(sections) > 1 else 1,
             slots=-(-n // n_quiet),
             highest=(),
             **averages.as_arguments(),

@@ -37,7 +37,8 @@ def swt(x: Any, wavelet: Any = "haar", level: int = 5, *, backend: str = "auto")
 
 def stationary(x: Array, bank: Bank, n_levels: int) -> Array:
     if fused(x):
-        return launch("swt", x=x, low=bank.low, high=bank.high, scales=(n_levels + 1, x.shape[1]))
+        n = x.shape[1]
+        return launch("swt", x=x, low=bank.low, high=bank.high, smooth=n, scales=(n_levels + 1, n))
     xp = namespace(x)
     times, details = xp.arange(x.shape[1]), []
     for level in range(n_levels):

@@ -10,6 +10,7 @@ static thread_local ShimDim blockIdx, blockDim, threadIdx;
 inline int __float_as_int(float x) { int y; __builtin_memcpy(&y, &x, 4); return y; }
 inline float __int_as_float(int x) { float y; __builtin_memcpy(&y, &x, 4); return y; }
 inline int __float2int_rz(float x) { return x != x ? 0 : x >= 0x1p31f ? 0x7fffffff : x < -0x1p31f ? ~0x7fffffff : int(x); }
+#define fmaf __builtin_fmaf
 #define sqrtf __builtin_sqrtf
 
 // CuPy compiles with -ftz=true.

@@ -12,8 +12,8 @@ struct Spread {
   LANE Real push(Real value) {
     const float share = 1.f / ++count;
     const Real step = value - mean;
-    mean += step * share;
-    squares += step * (value - mean);
+    mean = multiply_add(step, share, mean);
+    squares = multiply_add(step, value - mean, squares);
     return squares * share;
   }
 };
@@ -30,8 +30,8 @@ LANE Real each_aic(In x, Real gain, int n_edge, Real floor, Scratch after, Use u
   for (int k = 1; k <= x.n - n_edge; ++k) {
     const Real before = forward.push((x[k - 1] - first) * gain);
     if (k < n_edge) continue;
-    const Real change = float(k) * logarithm(before * unit + floor) +
-                        float(x.n - k - 1) * logarithm(after[k] * unit + floor);
+    const Real change = float(k) * logarithm(multiply_add(before, unit, floor)) +
+                        float(x.n - k - 1) * logarithm(multiply_add(after[k], unit, floor));
     use(k, where(whole > 0.f, change, 0.f));
   }
   return whole;

@@ -18,9 +18,9 @@ struct Section {
 
   LANE Real push(Real x) {
     const Real v = x - low;
-    const Real y = from_input * v + (from_band * band + from_low * low);
-    low += rise * v + turn * band;
-    band += turn * v - damping * band;
+    const Real y = multiply_add(from_input, v, multiply_add(from_band, band, from_low * low));
+    low += multiply_add(rise, v, turn * band);
+    band += multiply_add(turn, v, -damping * band);
     return y;
   }
 };

@@ -9,16 +9,14 @@ KERNEL(sliding_kurtosis, In x, int n_least, Scratch suffix, Out kurtosis) {
 
 // The first sample of [begin, end) at which the kurtosis of any level from `finest` to `coarsest`
 // rises by `share` of the steepest such rise, or -1. x peaks near 1.
-KERNEL(steepest_kurtosis, In x, Table sections, Table low, Table high, int finest, int coarsest, int begin,
+KERNEL(steepest_kurtosis, StreamIn x, Table sections, Table low, Table high, int finest, int coarsest, int begin,
        int end, float share, Scratch smooth, Scratch detail, Scratch slope, Scratch suffix, IntOut onset) {
-  if (sections.n) {
-    filter(x, x[0], sections, smooth);
-    x = smooth;
-  }
+  each_sample(x, 0, [&](int t, Real value) { smooth[t] = value; });
+  if (sections.n) filter(smooth, smooth[0], sections, smooth);
   for (int t = begin; t < end; ++t) slope[t] = splat(0.f);
   Real steepest = splat(0.f);
-  for (int level = 1; level <= coarsest; ++level, x = smooth) {
-    swt_level(x, low, high, 1 << (level - 1), smooth, detail);
+  for (int level = 1; level <= coarsest; ++level) {
+    swt_level(smooth, low, high, 1 << (level - 1), smooth, detail);
     if (level < finest) continue;
     Real previous = splat(0.f);
     each_kurtosis(detail.part(0, end), splat(4096.f), suffix, [&](int t, Real kurtosis) {

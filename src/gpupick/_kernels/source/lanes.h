@@ -1,6 +1,10 @@
 // What every kernel is written against. A kernel's body describes one lane: a thread on a GPU,
 // a slot of a SIMD vector on a CPU. docs/architecture.md lists the types and their rules.
 #pragma once
+
+// The most samples in one chunk of a StreamIn or StreamOut.
+constexpr int kChunk = 256;
+
 #ifdef __CUDACC__
 #include "target/cuda.h"
 #else
@@ -24,6 +28,12 @@ LANE auto maximum(A a, B b) {
   return where(splat(a) > splat(b), a, b);
 }
 
+// a * b + c, rounded once. Only this fuses, so that all targets fuse the same products.
+template <class A, class B, class C>
+LANE Real multiply_add(A a, B b, C c) {
+  return fused(splat(a), splat(b), splat(c));
+}
+
 LANE int least(int a, int b) { return a < b ? a : b; }
 LANE int greatest(int a, int b) { return a > b ? a : b; }
 
@@ -42,8 +52,8 @@ LANE Real logarithm(Real x) {
   const Index exponent = (bits(x) - 0x3f3504f3) >> 23;  // leaves a mantissa in [sqrt(1/2), sqrt(2))
   const Real mantissa = from_bits(bits(x) - exponent * (1 << 23));
   const Real s = (mantissa - 1.f) / (mantissa + 1.f), s2 = s * s;
-  const Real series = 2.f + s2 * (2.f / 3 + s2 * (2.f / 5 + s2 * (2.f / 7)));
-  return to_real(exponent) * 0.69314718f + s * series;
+  const Real series = multiply_add(s2, multiply_add(s2, multiply_add(s2, 2.f / 7, 2.f / 5), 2.f / 3), 2.f);
+  return multiply_add(to_real(exponent), 0.69314718f, s * series);
 }
 
 // Saturates outside [-87, 87].
@@ -59,6 +69,25 @@ LANE Real exponential(Real x) {
 LANE Real unit_gain(Real peak) {
   const Index exponent = bits(minimum(maximum(peak, 1e-30f), 1e30f)) & 0x7f800000;
   return from_bits(0x7f000000 - exponent);
+}
+
+// Calls use(t, x[t]) for each sample of one row, in order.
+template <class Use>
+LANE void each_sample(StreamIn x, int row, Use use) {
+  for (int start = 0; start < x.n; start += kChunk) {
+    const In chunk = x.chunk(row, start, least(kChunk, x.n - start));
+    for (int i = 0; i < chunk.n; ++i) use(start + i, chunk[i]);
+  }
+}
+
+// Sets y[t] = make(t) for each sample of one row, in order.
+template <class Make>
+LANE void fill_row(StreamOut y, int row, Make make) {
+  for (int start = 0; start < y.n; start += kChunk) {
+    const Out chunk = y.chunk(row, start, least(kChunk, y.n - start));
+    for (int i = 0; i < chunk.n; ++i) chunk[i] = make(start + i);
+    y.commit(row, start, chunk);
+  }
 }
 
 // The gain that puts the largest finite sample near 2^20, where fourth powers of the peak and of

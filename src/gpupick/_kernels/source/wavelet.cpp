@@ -1,10 +1,16 @@
 #include "wavelet.h"
 
 // Rows run from the approximation through the coarsest detail to the finest.
-KERNEL(swt, In x, Table low, Table high, Out scales) {
-  const int n_levels = scales.n_rows - 1;
-  for (int level = 0; level < n_levels; ++level, x = scales.row(0))
-    swt_level(x, low, high, 1 << level, scales.row(0), scales.row(n_levels - level));
+KERNEL(swt, StreamIn x, Table low, Table high, Scratch smooth, StreamOut scales) {
+  each_sample(x, 0, [&](int t, Real value) { smooth[t] = value; });
+  for (int row = scales.n_rows - 1, spacing = 1; row > 0; --row, spacing *= 2) {
+    for (int start = (x.n - 1) / kChunk * kChunk; start >= 0; start -= kChunk) {
+      const Out detail = scales.chunk(row, start, least(kChunk, x.n - start));
+      swt_level(smooth, low, high, spacing, smooth, detail, start);
+      scales.commit(row, start, detail);
+    }
+  }
+  fill_row(scales, 0, [&](int t) { return smooth[t]; });
 }
 
 // The levels lie end to end in `coefficients`, in the same order. `smooth` has two rows.

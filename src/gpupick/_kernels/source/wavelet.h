@@ -2,9 +2,9 @@
 #include "lanes.h"
 
 template <int kTaps>
-LANE void swt_level_of(In x, Table low, Table high, int spacing, Out approximation, Out detail) {
+LANE void swt_stretch_of(In x, Table low, Table high, int spacing, int start, Out approximation, Out detail) {
   const int n_taps = kTaps ? kTaps : low.n;
-  for (int t = x.n - 1; t >= 0; --t) {
+  for (int t = start + detail.n - 1; t >= start; --t) {
     Real smooth = low[0] * x[t], rough = high[0] * x[t];
     for (int k = 1; k < n_taps; ++k) {
       const Real value = x[greatest(t - k * spacing, 0)];
@@ -12,15 +12,15 @@ LANE void swt_level_of(In x, Table low, Table high, int spacing, Out approximati
       rough += high[k] * value;
     }
     approximation[t] = smooth;
-    detail[t] = rough;
+    detail[t - start] = rough;
   }
 }
 
-// One level of the causal stationary transform; before the start, x stays at its first value.
-// It runs backwards in time, so either output may be x.
-LANE void swt_level(In x, Table low, Table high, int spacing, Out approximation, Out detail) {
-  if (low.n == 2) swt_level_of<2>(x, low, high, spacing, approximation, detail);
-  else swt_level_of<0>(x, low, high, spacing, approximation, detail);
+// One level of the causal stationary transform, from `start` for as long as `detail` is. Before its own
+// start x stays at its first value. This runs backwards in time, so either output may be x.
+LANE void swt_level(In x, Table low, Table high, int spacing, Out approximation, Out detail, int start = 0) {
+  if (low.n == 2) swt_stretch_of<2>(x, low, high, spacing, start, approximation, detail);
+  else swt_stretch_of<0>(x, low, high, spacing, start, approximation, detail);
 }
 
 // In the order of MODES in ops/_dwt.py.

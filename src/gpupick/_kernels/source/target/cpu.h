@@ -64,6 +64,37 @@ struct Argument {
   double number;
 };
 
+// Fills `tile` from one row of the current lanes of an array, or the reverse.
+inline void read_lanes(const Argument& a, int row, int start, int n, Real* tile) {
+  const Index lane = this_lane();
+  const float* rows[kWidth];
+  for (int slot = 0; slot < kWidth; ++slot)
+    rows[slot] = static_cast<const float*>(a.data) + lane[slot] * a.lane_step + row * a.row_step + start * a.step;
+  gather_tile(rows, a.step, 0, n, tile);
+}
+
+inline void write_lanes(const Argument& a, int row, int start, int n, const Real* tile) {
+  float* rows = static_cast<float*>(a.data) + first_lane_of_tile * a.lane_step + row * a.row_step + start;
+  scatter_tile(tile, n, n_lanes_of_tile, rows, a.lane_step);
+}
+
+// A stream passes through a buffer that stays in the first-level cache, however long its lanes are.
+template <Role kRole>
+struct Stream {
+  const Argument* whole;
+  Real* buffer;
+  int n_rows, n;
+
+  LANE Array<Real, kRole> chunk(int row, int start, int length) const {
+    if (kRole == Role::in) read_lanes(*whole, row, start, length, buffer);
+    return {buffer, 1, length};
+  }
+  LANE void commit(int row, int start, Out chunk) const { write_lanes(*whole, row, start, chunk.n, chunk.data); }
+};
+
+typedef Stream<Role::in> StreamIn;
+typedef Stream<Role::out> StreamOut;
+
 struct Strided {
   const void* data;
   int n_lanes, n_rows, n;
@@ -100,14 +131,15 @@ struct Pool : Strided {
 struct Stored : Strided {
   int dtype;
 
-  Real read(Index lane, int row, Index start, Out window) const {
-    Real zero = {};
-    with_dtype(data, dtype, [&](auto* samples) { zero = read_as(samples, lane, row, start, window); });
-    return zero;
+  // Fills `window` with the samples less a pivot, NaN outside the array. After each chunk it calls
+  // use(from, to, what a stored zero reads as).
+  template <class Use>
+  void read(Index lane, int row, Index start, Out window, Use use) const {
+    with_dtype(data, dtype, [&](auto* samples) { read_as(samples, lane, row, start, window, use); });
   }
 
-  template <class T>
-  Real read_as(const T* samples, Index lane, int row, Index start, Out window) const {
+  template <class T, class Use>
+  void read_as(const T* samples, Index lane, int row, Index start, Out window, Use use) const {
     typedef typename Vector<typename Widened<T>::Type>::Type Wide;
     const T* rows[kWidth];
     Wide pivot = {};
@@ -118,18 +150,22 @@ struct Stored : Strided {
       last[slot] = clamp_index(n - start[slot], window.n + 1);
       pivot[slot] = pivot_of(rows[slot], step, first[slot], last[slot]);
     }
-    const auto [begin, end] = common_part(start, window.n, n);
-    gather_tile(rows, step, begin, end, window.data, [&](const auto& vector, int slot) {
+    const auto narrow = [&](const auto& vector, int slot) {
       const Wide wide = __builtin_convertvector(vector, Wide);
       return __builtin_convertvector(slot < 0 ? wide - pivot : wide - pivot[slot], Real);
-    });
-    for (const auto& [from, to] : {std::pair(0, begin), std::pair(end, window.n)}) {
-      for (int t = from; t < to; ++t) window[t] = splat(__builtin_nanf(""));
-      for (int slot = 0; slot < kWidth; ++slot)
-        for (int t = from > first[slot] ? from : first[slot]; t < to && t < last[slot]; ++t)
-          window[t][slot] = float(rows[slot][t * step] - pivot[slot]);
+    };
+    for (int from = 0; from < window.n; from += kChunk) {
+      const int to = from + kChunk < window.n ? from + kChunk : window.n;
+      const auto [begin, end] = common_part(start + from, to - from, n);
+      gather_tile(rows, step, from + begin, from + end, window.data, narrow);
+      for (const auto& [a, b] : {std::pair(from, from + begin), std::pair(from + end, to)}) {
+        for (int t = a; t < b; ++t) window[t] = splat(__builtin_nanf(""));
+        for (int slot = 0; a < b && slot < kWidth; ++slot)
+          for (int t = a > first[slot] ? a : first[slot]; t < b && t < last[slot]; ++t)
+            window[t][slot] = float(rows[slot][t * step] - pivot[slot]);
+      }
+      use(from, to, __builtin_convertvector(-pivot, Real));
     }
-    return __builtin_convertvector(-pivot, Real);
   }
 };
 

@@ -17,6 +17,7 @@ LANE Real to_real(Index x) { return float(x); }
 LANE Index to_index(Real x) { return __float2int_rz(x); }
 LANE Index bits(Real x) { return __float_as_int(x); }
 LANE Real from_bits(Index x) { return __int_as_float(x); }
+LANE Real fused(Real a, Real b, Real c) { return fmaf(a, b, c); }
 LANE Real square_root(Real x) { return sqrtf(x); }
 LANE Index this_lane() { return blockIdx.x * blockDim.x + threadIdx.x; }
 LANE int clamp_index(int t, int n) { return t < 0 ? 0 : t < n ? t : n - 1; }
@@ -33,9 +34,11 @@ struct Array {
   }
   LANE Array row(int r) const { return {data + (long long)r * n * n_lanes, n_lanes, 1, n}; }
   LANE Array part(int start, int length) const { return {&(*this)[start], n_lanes, 1, length}; }
+  LANE Array chunk(int r, int start, int length) const { return row(r).part(start, length); }
+  LANE void commit(int, int, Array) const {}
 };
 
-typedef Array<Real> In, Out, Scratch;
+typedef Array<Real> In, Out, Scratch, StreamIn, StreamOut;
 typedef Array<Index> IntIn, IntOut, IntScratch;
 
 struct Table {
@@ -69,18 +72,20 @@ struct Pool : Strided<float> {
 struct Stored : Strided<void> {
   int dtype;
 
-  LANE Real read(Index lane, int row, Index start, Out window) const {
-    Real zero = 0;
+  template <class Use>
+  LANE void read(Index lane, int row, Index start, Out window, Use use) const {
     with_dtype(data, dtype, [&](auto* samples) {
       samples += offset(lane, row);
       const int end = start + window.n < n ? start + window.n : n;
       const auto pivot = pivot_of(samples, step, start < 0 ? 0 : start, end);
-      for (int t = 0; t < window.n; ++t) {
-        const bool inside = start + t >= 0 && start + t < n;
-        window[t] = inside ? float(samples[(start + t) * step] - pivot) : from_bits(0x7fc00000);
+      for (int from = 0; from < window.n; from += kChunk) {
+        const int to = from + kChunk < window.n ? from + kChunk : window.n;
+        for (int t = from; t < to; ++t) {
+          const bool inside = start + t >= 0 && start + t < n;
+          window[t] = inside ? float(samples[(start + t) * step] - pivot) : from_bits(0x7fc00000);
+        }
+        use(from, to, float(-pivot));
       }
-      zero = float(-pivot);
     });
-    return zero;
   }
 };

@@ -41,22 +41,20 @@ struct Passing<Array<T, kRole>> {
   static long long size(const Argument& a) { return a.n_rows * a.n; }
 
   static Array<T, kRole> value(const Argument& a, Real* tile) {
-    for (int r = 0; kRole == Role::in && r < a.n_rows; ++r) {
-      const Index lane = this_lane();
-      const float* rows[kWidth];
-      for (int slot = 0; slot < kWidth; ++slot)
-        rows[slot] = static_cast<const float*>(a.data) + lane[slot] * a.lane_step + r * a.row_step;
-      gather_tile(rows, a.step, 0, a.n, tile + r * a.n);
-    }
+    for (int r = 0; kRole == Role::in && r < a.n_rows; ++r) read_lanes(a, r, 0, a.n, tile + r * a.n);
     return {reinterpret_cast<T*>(tile), int(a.n_rows), int(a.n)};
   }
 
   static void copy_out(const Argument& a, const Real* tile) {
-    if (kRole != Role::out) return;
-    float* rows = static_cast<float*>(a.data) + first_lane_of_tile * a.lane_step;
-    for (int r = 0; r < a.n_rows; ++r)
-      scatter_tile(tile + r * a.n, a.n, n_lanes_of_tile, rows + r * a.row_step, a.lane_step);
+    for (int r = 0; kRole == Role::out && r < a.n_rows; ++r) write_lanes(a, r, 0, a.n, tile + r * a.n);
   }
+};
+
+template <Role kRole>
+struct Passing<Stream<kRole>> {
+  static long long size(const Argument&) { return kChunk; }
+  static Stream<kRole> value(const Argument& a, Real* buffer) { return {&a, buffer, int(a.n_rows), int(a.n)}; }
+  static void copy_out(const Argument&, const Real*) {}
 };
 
 template <class... T, std::size_t... kIndex>

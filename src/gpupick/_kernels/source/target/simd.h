@@ -46,6 +46,22 @@ LANE bool any(Mask mask) {
 #endif
 }
 
+LANE Real fused(Real a, Real b, Real c) {
+#if defined(__AVX512F__)
+  return __builtin_ia32_vfmaddps512_mask(a, b, c, -1, 4);
+#elif defined(__FMA__) && defined(__AVX2__)
+  return __builtin_ia32_vfmaddps256(a, b, c);
+#elif defined(__x86_64__)
+  // A double holds the product exactly, so this rounds as the instruction does in all but 1 case in 2^29.
+  typedef Vector<double>::Type Wide;
+  const Wide product = __builtin_convertvector(a, Wide) * __builtin_convertvector(b, Wide);
+  return __builtin_convertvector(product + __builtin_convertvector(c, Wide), Real);
+#else
+  for (int i = 0; i < kWidth; ++i) c[i] = __builtin_fmaf(a[i], b[i], c[i]);
+  return c;
+#endif
+}
+
 LANE Real square_root(Real x) {
   for (int i = 0; i < kWidth; ++i) x[i] = __builtin_sqrtf(x[i]);
   return x;
