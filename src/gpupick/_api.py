@@ -1,15 +1,19 @@
 """The two calls that run a picker: one for its picks, one for its curves."""
 
+import os
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gpupick._engine import job
 from gpupick._engine.blocks import Work
+from gpupick._engine.job import Job
+from gpupick._engine.outcome import provenance
 from gpupick._engine.selfcheck import choose_backend
+from gpupick._errors import warn
 from gpupick._io.inputs import as_dataarray, as_recordings
-from gpupick._io.problems import report
-from gpupick._version import __version__
+from gpupick._io.problems import report, stop_at
 from gpupick.pickers._base import Picker
 from gpupick.pickers._registry import make_picker
 
@@ -24,9 +28,15 @@ def pick(
     mode: str = "continuous",
     sampling_rate: float | None = None,
     backend: str = "auto",
+    strict: bool = False,
+    progress: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
     **parameters: Any,
 ) -> pd.DataFrame:
     """Pick P and S arrivals.
+
+    The work runs where Dask is set to run it: on threads, or on an active `distributed.Client`.
+    The picks are the same for any chunks, scheduler and number of workers.
 
     Parameters
     ----------
@@ -43,13 +53,21 @@ def pick(
         In Hz, for data that does not carry its own.
     backend
         "cuda", "native", "numpy", or "auto" for the first of them that works.
+    strict
+        Raise an error at the first file or trace that has to be left out, instead of a warning at the end.
+    progress
+        Whether work that lasts over two seconds shows the time left, and ends with a summary.
+    checkpoint
+        A file in which finished parts are kept until all are done. If the call is interrupted, the
+        same call does only the rest; with other settings or changed data it refuses.
     **parameters
         The method's settings, in seconds and hertz. `gpupick methods` lists them.
 
     Returns
     -------
     pandas.DataFrame
-        One row per pick, sorted by trace and sample. `attrs` records how it was made.
+        One row per pick, sorted by trace and sample. `attrs` records how it was made, and under
+        "skipped" what was left out and why.
 
     Examples
     --------
@@ -58,12 +76,18 @@ def pick(
     >>> round(float(picks["sample"][0]) / 100, 1)
     4.7
     """
-    picker, backend = make_picker(method, parameters), choose_backend(backend)
-    recordings, problems = as_recordings(data, sampling_rate)
-    picks, failures = job.run(recordings, picker, mode, backend)
-    report(sorted({*problems, *failures}), strict=False)
-    picks.attrs = _provenance(picker, mode, backend)
-    return picks
+    picker = make_picker(method, parameters)
+    job = Job.of(*as_recordings(data, sampling_rate, strict=strict), picker, mode)
+    path = None if checkpoint is None else Path(checkpoint).expanduser()
+    outcome = job.run(backend, progress=progress, checkpoint=path, on_problems=stop_at if strict else None)
+    report(outcome.problems, strict=False)
+    for line in outcome.unusable:
+        warn(line)
+    if outcome.progress.was_shown:
+        print(outcome.summary(), file=sys.stderr)
+    if path is not None:
+        path.unlink(missing_ok=True)
+    return outcome.picks
 
 
 def characteristic(
@@ -75,7 +99,7 @@ def characteristic(
     backend: str = "auto",
     **parameters: Any,
 ) -> "xr.DataArray":
-    """The curves that a picker sees. The arguments are those of `pick`.
+    """The curves that a picker sees. The arguments mean what they do in `pick`.
 
     Returns
     -------
@@ -101,18 +125,7 @@ def characteristic(
         attrs={
             "sampling_rate": work.rate,
             "thresholds": picker._thresholds(),
-            **_provenance(picker, mode, backend),
+            **provenance(picker, mode, backend),
         },
     )
     return curves.assign_coords(curve=names)
-
-
-def _provenance(picker: Picker, mode: str, backend: str) -> dict[str, Any]:
-    parameters = picker.model_dump(mode="json")
-    return {
-        "method": picker.name,
-        "mode": mode,
-        "parameters": parameters,
-        "backend": backend,
-        "version": __version__,
-    }

@@ -1,25 +1,124 @@
 """Pick arrivals in files, folders or globs, and write the table."""
 
 import argparse
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from gpupick._cli.options import add_picker_options, picker_parameters
+from gpupick._errors import GpupickError
+
+if TYPE_CHECKING:
+    from gpupick._engine.outcome import Outcome
+
+PARTIAL = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        f"Exit codes: 0 all was picked; {PARTIAL} the table is written, but some input was left out; "
+        "1 failed; 2 wrong usage; 130 interrupted."
+    )
     parser.add_argument("paths", nargs="+", metavar="PATH")
     parser.add_argument("-o", "--output", required=True, metavar="FILE")
     parser.add_argument("--format", help="of the output, if its suffix does not tell")
-    parser.add_argument("--overwrite", action="store_true")
     add_picker_options(parser)
+
+    job = parser.add_argument_group("the job")
+    job.add_argument("--resume", action="store_true", help="do only what an interrupted run has left")
+    job.add_argument(
+        "--overwrite", action="store_true", help="replace the output and, unless resuming, the checkpoint"
+    )
+    job.add_argument("--checkpoint", metavar="FILE", help="default: .FILE.checkpoint beside the output")
+    job.add_argument("--strict", action="store_true", help="stop at the first input that cannot be picked")
+    job.add_argument("--quiet", action="store_true", help="show only warnings and errors")
+
+    where = parser.add_argument_group("where it runs (default: one thread for each core)")
+    where.add_argument("--threads", type=_count, metavar="N", help="in all, or in each of the --workers")
+    where.add_argument("--memory", metavar="SIZE", help="to plan with on this machine, such as 8GB")
+    where.add_argument("--workers", type=_count, metavar="N", help="start a cluster of N local processes")
+    where.add_argument("--gpus", action="store_true", help="start a dask-cuda cluster, a worker for each GPU")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a running Dask cluster, or its .json file")
 
 
 def run(args: argparse.Namespace) -> int:
-    from gpupick._api import pick
+    from gpupick._engine.checkpoint import is_checkpoint
     from gpupick._tables import check_destination, write
 
     check_destination(args.output, args.format, args.overwrite)
-    choices = {"mode": args.mode, "sampling_rate": args.sampling_rate, "backend": args.backend}
-    picks = pick(args.paths, args.method, **choices, **picker_parameters(args))
-    write(picks, args.output, format=args.format, overwrite=args.overwrite)
-    print(f"{len(picks)} picks written to {args.output}")
-    return 0
+    checkpoint = _checkpoint(args)
+    if is_checkpoint(checkpoint) and not (args.resume or args.overwrite):
+        raise GpupickError(
+            f"{checkpoint} holds an unfinished run; go on with --resume, or start afresh with --overwrite"
+        )
+    try:
+        outcome = _picked(args, checkpoint)
+        for line in (*outcome.unusable, *(f"left out {problem}" for problem in outcome.problems)):
+            print(f"gpupick: warning: {line}", file=sys.stderr)
+        write(outcome.picks, args.output, format=args.format, overwrite=args.overwrite)
+    except BaseException:
+        if is_checkpoint(checkpoint):
+            print(f"gpupick: finished parts are kept in {checkpoint} for --resume", file=sys.stderr)
+        raise
+    checkpoint.unlink(missing_ok=True)
+    if not args.quiet:
+        print(f"{outcome.summary()}\nwritten to {args.output}")
+    return PARTIAL if outcome.problems else 0
+
+
+def _picked(args: argparse.Namespace, checkpoint: Path) -> "Outcome":
+    import dask
+
+    from gpupick._engine.job import Job
+    from gpupick._engine.memory import MEMORY_SETTING, memory_size
+    from gpupick._io.inputs import as_recordings
+    from gpupick._io.problems import stop_at
+    from gpupick.pickers._registry import make_picker
+
+    if args.scheduler and (args.workers or args.gpus or args.threads or args.memory):
+        raise GpupickError(
+            "--scheduler uses a cluster as it is; drop --workers, --gpus, --threads and --memory"
+        )
+    settings = {"num_workers": args.threads, MEMORY_SETTING: args.memory and memory_size(args.memory)}
+    picker = make_picker(args.method, picker_parameters(args))
+    recordings, problems = as_recordings(args.paths, args.sampling_rate)
+    # The job's own files may lie among the input.
+    own = {Path(args.output).expanduser().resolve(), checkpoint.resolve()}
+    problems = [problem for problem in problems if Path(problem.source).resolve() not in own]
+    job = Job.of(recordings, problems, picker, args.mode)
+    if args.strict:
+        stop_at(job.problems)
+    with dask.config.set({name: value for name, value in settings.items() if value}), _cluster(args):
+        return job.run(
+            "cuda" if args.gpus and args.backend == "auto" else args.backend,
+            progress=not args.quiet,
+            checkpoint=checkpoint,
+            resume=args.resume,
+            on_problems=stop_at if args.strict else None,
+        )
+
+
+def _checkpoint(args: argparse.Namespace) -> Path:
+    output = Path(args.output).expanduser()
+    # It is hidden, so that a job whose output lies in the archive never takes it for input.
+    path = Path(args.checkpoint or output.with_name(f".{output.name}.checkpoint")).expanduser()
+    if path.resolve() == output.resolve():
+        raise GpupickError("the checkpoint and the output cannot be the same file")
+    return path
+
+
+def _cluster(args: argparse.Namespace) -> AbstractContextManager[Any]:
+    if not (args.scheduler or args.workers or args.gpus):
+        return nullcontext()
+    from gpupick._engine.cluster import connected, local_cluster
+
+    return (
+        connected(args.scheduler) if args.scheduler else local_cluster(args.workers, args.threads, args.gpus)
+    )
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a count; use 1 or more")
+    return int(text)

@@ -1,46 +1,162 @@
 """Runs the tasks of a set of recordings and gathers their picks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from hashlib import sha256
+from itertools import chain
+from pathlib import Path
+from typing import Any
 
-import dask
 import numpy as np
 import pandas as pd
 
 from gpupick._engine.blocks import ROW, Work
+from gpupick._engine.checkpoint import Checkpoint
+from gpupick._engine.outcome import Outcome, listed_stations, provenance
+from gpupick._engine.parts import Part
+from gpupick._engine.plan import Plan
+from gpupick._engine.progress import Progress
 from gpupick._engine.recording import Problem, Recording
+from gpupick._engine.scheduling import choose_scheduler
 from gpupick._engine.table import joined, pick_table
-from gpupick._engine.tasks import plan
-from gpupick._errors import warn
+from gpupick._engine.tasks import Done
+from gpupick._errors import GpupickError
 from gpupick.pickers._base import Picker
 
 
-def run(
-    recordings: Sequence[Recording], picker: Picker, mode: str, backend: str
-) -> tuple[pd.DataFrame, list[Problem]]:
-    works = [Work.of(each.samples.shape, each.sampling_rate, picker, mode, backend) for each in recordings]
-    tables, problems = [], []
-    for recording, work in zip(recordings, works, strict=True):
-        tasks = list(plan(recording, work))
-        if len(tasks) == 1 and not dask.is_dask_collection(tasks[0][1]):
-            results = [task(cut) for task, cut in tasks]
-        else:
-            results = dask.compute(*(dask.delayed(task)(cut) for task, cut in tasks))
-        live = np.zeros(recording.samples.shape[:2], bool)
-        for (task, _), (found, failures) in zip(tasks, results, strict=True):
-            live[task.part.traces.start : task.part.traces.stop] |= found.live
-            problems += failures
-        _report_unusable(recording, picker, live)
-        rows = np.concatenate([np.empty(0, ROW), *(found.rows for found, _ in results)])
-        tables.append(pick_table(rows, recording, picker.name, work.grid.n_unit // 2))
-    return joined(tables), problems
+@dataclass(frozen=True)
+class Job:
+    picker: Picker
+    mode: str
+    plans: list[Plan]
+    problems: list[Problem]  # what is left out before any sample is read
+
+    @classmethod
+    def of(
+        cls, recordings: Sequence[Recording], problems: Sequence[Problem], picker: Picker, mode: str
+    ) -> "Job":
+        """Refuses settings that suit no recording. If they suit some, the others are left out."""
+        plans: list[Plan] = []
+        refusals = []
+        for recording in recordings:
+            try:
+                work = Work.of(recording.samples.shape, recording.sampling_rate, picker, mode, "auto")
+                plans.append(Plan(len(plans), recording, work))
+            except GpupickError as error:
+                refusals.append((recording, error))
+        if refusals and not plans:
+            raise refusals[0][1]
+        unfit = [
+            Problem(listed_stations(each.traces["station"].tolist()), str(why)) for each, why in refusals
+        ]
+        return cls(picker, mode, plans, [*problems, *unfit])
+
+    def run(
+        self,
+        backend: str,
+        *,
+        progress: bool = False,
+        checkpoint: Path | None = None,
+        resume: bool = True,
+        on_problems: Callable[[Sequence[Problem]], None] | None = None,
+    ) -> Outcome:
+        """`on_problems` may raise to stop the job. The checkpoint stays, for the caller to remove."""
+        harvest = _Harvest(self, on_problems)
+        scheduler = choose_scheduler(backend, self.plans)
+        resources = scheduler.resources
+        with ExitStack() as stack:
+            store, saved = None, [list[Part]() for _ in self.plans]
+            if checkpoint is not None:
+                store = Checkpoint(checkpoint, self._described(resources.backend), resume)
+                stack.callback(store.close)
+                for done in store.saved():
+                    harvest.add(done)
+                    saved[done.recording].append(done.part)
+            left = [(plan, plan.parts_left(saved[plan.number])) for plan in self.plans]
+            n_left = sum(plan.n_samples(part) for plan, parts in left for part in parts)
+            n_saved = harvest.n_samples
+            meter = stack.enter_context(closing(Progress(n_saved + n_left, n_saved, progress)))
+
+            def on_done(done: Done) -> None:
+                n_samples = harvest.add(done)
+                if store is not None:
+                    store.save(done)
+                meter.advance(n_samples, harvest.n_rows)
+
+            tasks = chain.from_iterable(plan.tasks(parts, resources, n_left) for plan, parts in left)
+            scheduler.run(tasks, on_done)
+        outcome = Outcome(
+            joined(harvest.tables()), sorted(harvest.problems), harvest.unusable(), resources, meter
+        )
+        outcome.picks.attrs = provenance(self.picker, self.mode, resources.backend) | {
+            "skipped": outcome.skipped()
+        }
+        return outcome
+
+    def _described(self, backend: str) -> dict[str, Any]:
+        """All that can change a pick."""
+        digest = sha256()
+        for plan in self.plans:
+            samples, traces = plan.recording.samples, plan.recording.traces
+            digest.update(f"{samples.fingerprint()} {float(plan.work.rate)!r}\n".encode())
+            digest.update("\n".join(traces["station"]).encode(errors="replace"))
+            digest.update(traces["start"].to_numpy("M8[ns]").astype("<i8").tobytes())
+            if (distance := plan.recording.distance) is not None:
+                digest.update(distance.astype("<f8").tobytes())
+        grids = [plan.work.grid for plan in self.plans]
+        return {
+            **provenance(self.picker, self.mode, backend),
+            "input": digest.hexdigest(),
+            "grids": [[grid.before, grid.core, grid.after] for grid in grids],
+        }
 
 
-def _report_unusable(recording: Recording, picker: Picker, live: np.ndarray) -> None:
-    dead = ~live.any(axis=1)
-    incomplete = ~dead & ~live.all(axis=1) & picker.needs_horizontals
-    causes = {"dead (constant, or without a finite sample)": dead, "short of a component": incomplete}
-    for cause, skipped in causes.items():
-        if skipped.any():
-            names = recording.traces["station"][skipped].tolist()
-            listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
-            warn(f"{picker.name} skipped {len(names)} of {len(live)} traces as {cause}: {listed}")
+class _Harvest:
+    """What the tasks have found so far."""
+
+    def __init__(self, job: Job, on_problems: Callable[[Sequence[Problem]], None] | None):
+        self.job, self.on_problems = job, on_problems
+        self.rows = [[np.empty(0, ROW)] for _ in job.plans]
+        self.live = [np.zeros(plan.recording.samples.shape[:2], bool) for plan in job.plans]
+        self.problems: set[Problem] = set()
+        self.n_rows = self.n_samples = 0
+        self._note(job.problems)
+
+    def add(self, done: Done) -> int:
+        """Returns the number of samples that it covers."""
+        self._note(done.problems)
+        (rows, live), traces = done.found, done.part.traces
+        if len(rows):
+            self.rows[done.recording].append(rows)
+        self.live[done.recording][traces.start : traces.stop] |= live
+        n_samples = self.job.plans[done.recording].n_samples(done.part)
+        self.n_rows, self.n_samples = self.n_rows + len(rows), self.n_samples + n_samples
+        return n_samples
+
+    def tables(self) -> list[pd.DataFrame]:
+        return [
+            pick_table(np.concatenate(rows), plan.recording, self.job.picker.name, plan.work.grid.n_unit // 2)
+            for plan, rows in zip(self.job.plans, self.rows, strict=True)
+        ]
+
+    def unusable(self) -> list[str]:
+        """A line for each reason why whole traces could have no picks."""
+        picker, n_traces = self.job.picker, sum(map(len, self.live))
+        stations: dict[str, list[str]] = {}
+        for plan, live in zip(self.job.plans, self.live, strict=True):
+            dead = ~live.any(axis=1)
+            incomplete = ~dead & ~live.all(axis=1) & picker.needs_horizontals
+            causes = {"dead (constant, or without a finite sample)": dead, "short of a component": incomplete}
+            for cause, skipped in causes.items():
+                if skipped.any():
+                    stations.setdefault(cause, []).extend(plan.recording.traces["station"][skipped])
+        return [
+            f"{picker.name} skipped {len(names)} of {n_traces} traces as {cause}: {listed_stations(names)}"
+            for cause, names in stations.items()
+        ]
+
+    def _note(self, problems: Sequence[Problem]) -> None:
+        if problems and self.on_problems is not None:
+            self.on_problems(problems)
+        self.problems.update(problems)

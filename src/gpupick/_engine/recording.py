@@ -34,6 +34,9 @@ class Samples(Protocol):
     def shape(self) -> tuple[int, int, int]: ...
 
     @property
+    def dtype(self) -> np.dtype: ...
+
+    @property
     def time_major(self) -> bool:
         """Whether reading some traces costs as much as reading all of them."""
 

@@ -1,6 +1,6 @@
 """The modules `cupy` and `cupyx`. They have no name that the installed ones lack."""
 
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 import cupy as real_cupy
 import cupyx as real_cupyx
@@ -49,6 +49,7 @@ def stand_in_modules():
         __version__=real_cupy.__version__,
         asnumpy=counterpart("asnumpy", real_cupy.asnumpy, None),
         cuda=cuda,
+        get_default_memory_pool=lambda: SimpleNamespace(free_bytes=int),  # It keeps nothing that is freed.
         ndarray=ndarray,
         RawModule=RawModule,
     )

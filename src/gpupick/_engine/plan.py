@@ -1,0 +1,141 @@
+"""Cuts a recording into tasks, whose shape suits the way that its samples are stored.
+
+No choice made here can change a pick.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil
+from typing import Any
+
+import dask
+
+from gpupick._engine.blocks import Work
+from gpupick._engine.chunks import Chunks
+from gpupick._engine.memory import Resources, least_memory
+from gpupick._engine.parts import TILE, WIDTH_PER_HALO, Part, divided, remaining, widened
+from gpupick._engine.recording import Recording, Unread
+from gpupick._engine.tasks import Blocks, Task
+
+# Samples in the lanes of one block on a CPU, where its arrays should stay in the cache.
+_BLOCK_SAMPLES = {"numpy": 2**20, "native": 2**21}
+# Tasks are long enough to hide the cost of scheduling, and short enough for a crash to lose little.
+_LARGEST_TASK, _SMALLEST_TASK = 2**24, 2**19
+_TASKS_PER_THREAD = 2
+# The threads that keep a large GPU busy.
+_GPU_LANES = 2**16
+# Context is read again with each task, which costs little from this many segments on.
+_SEGMENTS_PER_READ = 4
+# A band of a dask array is followed for this many tasks or chunks before the next band has its turn.
+_STEPS_PER_RUN = 16
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One recording of a job."""
+
+    number: int
+    recording: Recording
+    work: Work
+
+    @cached_property
+    def corner(self) -> Any:
+        """A cut of one sample, which tells what kind all cuts are."""
+        return self.recording.samples.cut(slice(0, 1), slice(0, 1)) if all(self._shape) else None
+
+    def parts_left(self, done: Iterable[Part] = ()) -> list[Part]:
+        """Time without data is left out, so files that lie years apart cost nothing."""
+        core, spans = self.work.grid.core, self.recording.samples.spans()
+        stretches = (range(start // core, -(-stop // core)) for start, stop in spans)
+        return remaining(range(self._shape[0]), stretches, done)
+
+    def n_samples(self, part: Part) -> int:
+        core, (_, n_components, length) = self.work.grid.core, self._shape
+        n_times = min(part.segments.stop * core, length) - part.segments.start * core
+        return len(part.traces) * n_components * n_times
+
+    def least_memory(self, resources: Resources) -> int:
+        n_lanes = min(1 + 2 * self._halo, self._shape[0])
+        return least_memory(self.work, self._shape[1], n_lanes, resources) if n_lanes else 0
+
+    def tasks(self, parts: Iterable[Part], resources: Resources, n_in_job: int) -> Iterator[tuple[Task, Any]]:
+        """Each task with the cut that it is to be called on, made when it is asked for.
+
+        `n_in_job` counts the samples that all the threads have to share.
+        """
+        work, blocks = replace(self.work, backend=resources.backend), self._blocks(resources)
+        samples, distance, (n_traces, _, n_samples) = self.recording.samples, self._distance, self._shape
+        source: Any = samples
+        if dask.is_dask_collection(self.corner):
+            source = Chunks(samples.cut(slice(0, n_traces), slice(0, n_samples)))
+        for whole in parts:
+            for part in self._divided(whole, source, resources, n_in_job):
+                seen = widened(part.traces, blocks.halo, range(n_traces))
+                traces = slice(seen.start, seen.stop)
+                task = Task(
+                    self.number, work, blocks, part, seen, None if distance is None else distance[traces]
+                )
+                yield task, source.cut(traces, task.times)
+
+    @cached_property
+    def _shape(self) -> tuple[int, int, int]:
+        return self.recording.samples.shape
+
+    @cached_property
+    def _distance(self) -> Any:
+        return self.recording.distance
+
+    @cached_property
+    def _halo(self) -> int:
+        return min(self.work.picker._trace_context(self._distance is not None), max(self._shape[0] - 1, 0))
+
+    @property
+    def _lane_samples(self) -> int:
+        return self._shape[1] * self.work.grid.length
+
+    def _blocks(self, resources: Resources) -> Blocks:
+        n_lanes = most = resources.most_picked(self._lane_samples)
+        if resources.backend != "cuda":
+            n_lanes = min(max(_BLOCK_SAMPLES[resources.backend] // self._lane_samples, TILE), most)
+        return Blocks(n_lanes, most, self._halo, resources.device)
+
+    def _divided(self, whole: Part, source: Any, resources: Resources, n_in_job: int) -> Iterator[Part]:
+        # A gap makes floats of integers.
+        most = resources.most_read(self._lane_samples * max(self.recording.samples.dtype.itemsize, 4))
+        share, n_lanes = self._task_lanes(resources, n_in_job)
+        n_lanes = min(n_lanes, most)
+        if isinstance(source, Chunks):
+            return self._along_chunks(whole, source, n_lanes, most)
+        if not isinstance(self.corner, Unread):
+            return whole.wide(n_lanes, most, self._halo)
+        if source.time_major or self._distance is not None:
+            # Each file holds all the traces, and has to be gone through again for each band of them.
+            n_traces = len(whole.traces)
+            n_lanes = max(n_lanes, n_traces, min(_SEGMENTS_PER_READ * n_traces, 4 * n_lanes))
+            return whole.wide(min(n_lanes, share, most), most, self._halo)
+        n_traces = max(n_lanes // len(whole.segments), WIDTH_PER_HALO * self._halo, TILE)
+        bands = (Part(traces, whole.segments) for traces in divided(whole.traces, n_traces))
+        return (part for band in bands for part in band.wide(n_lanes, most, self._halo))
+
+    def _task_lanes(self, resources: Resources, n_in_job: int) -> tuple[int, int]:
+        """The most lanes that leave work for every thread, and the best number for a task."""
+        n_tasks = _TASKS_PER_THREAD * resources.n_threads if resources.n_threads > 1 else 1
+        share = ceil(n_in_job / n_tasks / (self._shape[1] * self.work.grid.core))
+        if resources.backend == "cuda":
+            share = max(share, _GPU_LANES)
+            return share, min(share, resources.most_picked(self._lane_samples))
+        share = max(share, ceil(_SMALLEST_TASK / self._lane_samples))
+        if resources.backend == "native" and self._lane_samples < _SMALLEST_TASK:
+            share = max(share, TILE)
+        return share, min(share, max(_LARGEST_TASK // self._lane_samples, TILE))
+
+    def _along_chunks(self, whole: Part, chunks: Chunks, n_lanes: int, most: int) -> Iterator[Part]:
+        """Tasks that share chunks follow one another, so that each chunk is computed once and soon freed."""
+        segments_per_chunk = min(ceil(chunks.n_samples / self.work.grid.core), len(whole.segments))
+        n_wanted = max(n_lanes // segments_per_chunk // 2, WIDTH_PER_HALO * self._halo, 1)
+        bands = list(chunks.bands(whole.traces, n_wanted, max(most - 2 * self._halo, 1), self._halo))
+        step = max(n_lanes // len(bands[0]), segments_per_chunk)
+        for segments in divided(whole.segments, _STEPS_PER_RUN * step):
+            for traces in bands:
+                yield from Part(traces, segments).wide(n_lanes, most, self._halo)
