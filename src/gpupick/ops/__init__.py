@@ -7,20 +7,30 @@ or "auto" to compute where the array lives.
 """
 
 from gpupick.ops._aic import aic
+from gpupick.ops._cwt import cwt
+from gpupick.ops._denoise import denoise
 from gpupick.ops._dwt import dwt, idwt
 from gpupick.ops._filter import bandpass
+from gpupick.ops._fractal import fractal_dimension
 from gpupick.ops._kurtosis import sliding_kurtosis
 from gpupick.ops._polarization import sliding_polarization
+from gpupick.ops._smooth import edge_preserving_smooth
+from gpupick.ops._spectrogram import spectrogram
 from gpupick.ops._sta_lta import sta_lta
 from gpupick.ops._swt import swt
 
 __all__ = [
     "aic",
     "bandpass",
+    "cwt",
+    "denoise",
     "dwt",
+    "edge_preserving_smooth",
+    "fractal_dimension",
     "idwt",
     "sliding_kurtosis",
     "sliding_polarization",
+    "spectrogram",
     "sta_lta",
     "swt",
 ]

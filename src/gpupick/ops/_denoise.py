@@ -1,10 +1,66 @@
 """Wavelet denoising by the penalised threshold of Birgé and Massart (1997)."""
 
 from collections.abc import Sequence
+from math import inf
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from gpupick._errors import GpupickError
 from gpupick._kernels import Array, namespace
+from gpupick.ops._batched import Batched
+from gpupick.ops._checks import count
+from gpupick.ops._dwt import decompose, reconstruct
+from gpupick.ops._sums import headroom_gain
+from gpupick.ops._wavelets import filter_bank
+
+
+def denoise(
+    x: Any, wavelet: Any = "db2", level: int = 3, alpha: float = 2.0, *, backend: str = "auto"
+) -> Any:
+    """Wavelet denoising by soft thresholding, as Zhang, Thurber and Rowe (2003) use it.
+
+    Each trace has one threshold for all its details: ``|c[t]|``, where c holds the n details by falling
+    magnitude and t minimises ``-sum(c[:t]**2) + 2 sigma**2 t (alpha + log(n / t))``. The noise is taken to
+    be white, with ``sigma = median(|finest details|) / 0.6745``. The approximation is kept as it is.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+    wavelet : str or pywt.Wavelet
+        Any discrete wavelet.
+    level : int
+        Number of levels. Frequencies under ``rate / 2**(level + 1)`` are left alone.
+    alpha : float
+        The sparsity penalty: a larger one keeps fewer coefficients.
+    backend : str
+        See `gpupick.ops`.
+
+    Returns
+    -------
+    array, shape (..., time)
+        All NaN for a trace that holds a NaN.
+    """
+    bank, n_levels = filter_bank(wavelet), count("level", level, 1, 30)
+    if not (isinstance(alpha, Real) and 0 < alpha < inf):
+        raise GpupickError(f"alpha={alpha!r} must be a positive number, such as 2")
+
+    def compute(lanes: Array) -> Array:
+        xp, gain = namespace(lanes), headroom_gain(lanes)
+        approximation, *details = decompose(lanes * gain, bank, n_levels)
+        threshold = penalised_threshold(details, float(alpha))
+        clean = reconstruct([approximation, *(shrunk(detail, threshold) for detail in details)], bank)
+        whole = xp.isfinite(lanes).all(axis=1, keepdims=True)
+        return xp.where(whole, clean[:, : lanes.shape[1]] / gain, np.float32(np.nan))
+
+    return Batched(compute, offset="linear", backend=backend)(x)
+
+
+def shrunk(detail: Array, threshold: Array) -> Array:
+    """Soft thresholding: each coefficient moved towards zero by the threshold, and no further."""
+    xp = namespace(detail)
+    return detail - xp.minimum(xp.maximum(detail, -threshold), threshold)
 
 
 def penalised_threshold(details: Sequence[Array], alpha: float) -> Array:

@@ -37,9 +37,12 @@ def ratio(numerator: Array, denominator: Array) -> Array:
 
 def with_headroom(x: Array) -> Array:
     """Each lane scaled as by `headroom_gain` in lanes.h, so that its fourth powers fit in float32."""
+    return x * headroom_gain(x)
+
+
+def headroom_gain(x: Array) -> Array:
     xp = namespace(x)
-    peak = xp.where(xp.isfinite(x), xp.abs(x), 0).max(axis=-1, keepdims=True)
-    return x * (unit_gain(peak) * 2.0**20)
+    return unit_gain(xp.where(xp.isfinite(x), xp.abs(x), 0).max(axis=-1, keepdims=True)) * 2.0**20
 
 
 def unit_gain(peak: Array) -> Array:

@@ -19,3 +19,15 @@ def windows(x: Array, lane: Array, start: Array, length: int) -> Array:
     if x.ndim == 2:
         return x[lane[:, None], times]
     return x[lane[:, None, None], xp.arange(x.shape[1])[:, None], times[:, None]]
+
+
+def every_window(n_lanes: int, starts: Array) -> tuple[Array, Array]:
+    """The `lane` and `start` that give each of `starts` in each lane, lane by lane."""
+    xp = namespace(starts)
+    return xp.repeat(xp.arange(n_lanes, dtype=starts.dtype), len(starts)), xp.tile(starts, n_lanes)
+
+
+def sweep(x: Array, n_window: int, n_step: int, first: int = 0) -> Array:
+    """The starts of windows that cover the lanes from `first` on; the last is moved back to fit."""
+    xp, last = namespace(x), x.shape[-1] - n_window
+    return xp.minimum(xp.arange(first, last + n_step, n_step, dtype="int32"), last)

@@ -35,6 +35,10 @@ class PaperPicker(Picker):
     def _is_preset(self, name: str) -> bool:
         return super()._is_preset(name) or getattr(self, name) == self.paper_values.get(name)
 
+    def _in_band(self, block: Block) -> Array:
+        """The vertical, filtered to `band` unless `published`."""
+        return block.vertical if self.published else filtered(block.vertical, self._bandpass(block.rate))
+
     def _settle(
         self,
         block: Block,
@@ -125,3 +129,11 @@ def earliest(values: Array, share: float) -> Array:
     largest = values.max(axis=1)
     first = (values >= share * largest[:, None]).argmax(axis=1)
     return xp.where(largest > 0, first, -1).astype(np.int32)
+
+
+def soonest(samples: Array, evidence: Array, share: float) -> Array:
+    """Per lane, the index of the lowest sample with `share` of the best evidence; -1 if none has any."""
+    xp = namespace(samples)
+    best = evidence.max(axis=1)
+    index = xp.where(evidence >= share * best[:, None], samples, np.int32(2**31 - 1)).argmin(axis=1)
+    return xp.where(best > 0, index, -1).astype(np.int32)

@@ -22,6 +22,7 @@ def _discrete(wavelet: str) -> str:
 Positive = Annotated[float, Field(gt=0)]
 Seconds = Positive
 Share = Annotated[float, Field(gt=0, le=1)]
+Overlap = Annotated[float, Field(ge=0, lt=1)]
 Band = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
 Wavelet = Annotated[str, AfterValidator(_discrete)]
 
