@@ -82,6 +82,13 @@ def test_transfers_are_counted_in_bytes(standin, xp):
     assert (standin.uploads, standin.downloads) == ([40, 24], [30])
 
 
+def test_the_bytes_that_launches_are_passed_are_counted(standin, xp):
+    x = table(xp)
+    standin.reset()
+    (x + x).sum(axis=0)
+    assert standin.bytes_passed == 3 * 24 + 24 + 12
+
+
 def test_memory_is_in_use_while_any_view_lives_and_can_run_out(standin, xp):
     standin.memory_limit = 1000
     view = xp.zeros(100)[:1]

@@ -124,7 +124,7 @@ def computed(name, function, /, *args, **keywords):
     if fresh or result is None or keywords.get("out") is not None:
         require_reachable(operands)
         if any(x.size for x in (operands if name in costs.WAITING or not fresh else fresh)):
-            costs.charge(name, plain, plain_keywords)
+            costs.charge(name, plain, operands, fresh)
     if not isinstance(result, tuple | list):
         return wrapped[0]
     return wrapped if isinstance(result, list) else tuple(wrapped)

@@ -17,7 +17,7 @@ WAITING |= {"nanmax", "nanmin"}
 _JOINING = ("concatenate", "stack", "hstack", "vstack", "column_stack")
 
 
-def charge(name, args, keywords):
+def charge(name, args, operands, results):
     name = "nonzero" if name == "where" and len(args) == 1 else name
     n_launches, waits = _LAUNCHES.get(name, 1), name in WAITING
     if name in _JOINING:
@@ -31,6 +31,8 @@ def charge(name, args, keywords):
         elif len(indices) > 1:
             n_launches = len(indices) + 2  # They are first folded into one, an array at a time.
     ledger.current.launches += [name] * n_launches
+    touched = [*operands[1:], *results, *results] if name == "getitem" else [*operands, *results]
+    ledger.current.bytes_passed += sum(x.nbytes for x in touched) if n_launches else 0
     if waits:
         current_stream().synchronize(name)
 

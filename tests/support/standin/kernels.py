@@ -66,6 +66,7 @@ class RawKernel(NamedTuple):
         for parameter, buffer in buffers.items():
             buffer.copy_back(f"{parameter.name} in {self.name}", parameter.declared.startswith("const "))
         ledger.current.launches.append(self.name)
+        ledger.current.bytes_passed += sum(buffer.inside.size for buffer in buffers.values())
         ledger.current.kernels.append((self.name, n_blocks * n_threads))
 
     def _check(self, parameter, value):

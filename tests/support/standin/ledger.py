@@ -25,9 +25,10 @@ class Ledger:
         self.uploads = []  # bytes of each
         self.downloads = []  # bytes of each
         self.launches = []  # the kernel or CuPy function behind each
-        self.kernels = []  # (name, lanes) of each launch from a RawModule
+        self.kernels = []  # (name, threads) of each launch from a RawModule
         self.synchronisations = []  # why the host waited, each time
         self.peak_bytes = self.bytes_in_use
+        self.bytes_passed = 0  # of the arrays that launches read and write, each once for each launch
 
     def allocate(self, owner, n_bytes):
         """Count memory as in use for as long as `owner` lives."""
