@@ -41,7 +41,14 @@ def main():
     for race in (race for group in groups for race in group if re.search(args.only, race.ours.name)):
         ours, peer = race.speeds()
         target = f"{race.target:.2g}" + ("" if ours / peer >= race.target else " (missed)")
-        cells = [race.ours.name, f"{ours / 1e6:.3g}", race.peer.name, f"{peer / 1e6:.3g}", f"{ours / peer:.3g}", target]
+        cells = [
+            race.ours.name,
+            f"{ours / 1e6:.3g}",
+            race.peer.name,
+            f"{peer / 1e6:.3g}",
+            f"{ours / peer:.3g}",
+            target,
+        ]
         print("|", " | ".join(cells), "|", flush=True)
 
 

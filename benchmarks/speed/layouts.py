@@ -28,7 +28,9 @@ def races():
     usual = picking("trace-major, one thread", fibre)
     yield Race(picking("two threads", fibre, n_threads=2), usual, 1.7, same_picks)
     yield Race(picking("time-major input", np.asfortranarray(fibre)), usual, 0.7, same_picks)
-    yield Race(picking("one trace of 24 h", many.ravel()), picking("the same samples as 48 traces", many), 0.7)
+    yield Race(
+        picking("one trace of 24 h", many.ravel()), picking("the same samples as 48 traces", many), 0.7
+    )
     ordinary = picking("ordinary data", many)
     yield Race(picking("amplitudes of 1e-30", many * np.float32(1e-30)), ordinary, 0.9)
     yield Race(picking("all zeros", np.zeros_like(many)), ordinary, 0.9)
@@ -50,12 +52,20 @@ def file_races(gigabytes):
         archive, output = Path(name, "archive"), Path(name, "picks.parquet")
         archive.mkdir()
         for index in range(n_files):
-            write_prodml(archive / f"{index:03}.h5", section, at=index * section.shape[1] / RATE, spacing=10.0)
+            write_prodml(
+                archive / f"{index:03}.h5", section, at=index * section.shape[1] / RATE, spacing=10.0
+            )
         command = ["-m", "gpupick", "pick", archive, "-o", output, "--overwrite", "--backend", "native"]
         n_samples = n_files * section.size
         yield Race(
-            Side(f"the command on {4 * n_samples / 1e9:.1f} GB of HDF5", partial(python, *command), n_samples),
-            Side("a script: h5py, then `pick`", partial(python, Path(__file__).with_name("peers_h5py.py"), archive), n_samples),
+            Side(
+                f"the command on {4 * n_samples / 1e9:.1f} GB of HDF5", partial(python, *command), n_samples
+            ),
+            Side(
+                "a script: h5py, then `pick`",
+                partial(python, Path(__file__).with_name("peers_h5py.py"), archive),
+                n_samples,
+            ),
             1 / 1.3,
         )
 

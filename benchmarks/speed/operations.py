@@ -23,7 +23,9 @@ def race(name, arguments, peer_name, peer, target, agree, x=None, n_peer=256):
     x = inputs.section()[0] if x is None else x
     ours = partial(getattr(ops, name), x, *arguments, backend="native")
     few = x[:n_peer]
-    return Race(Side(f"`ops.{name}`", ours, x.size), Side(peer_name, partial(peer, few), few.size), target, agree)
+    return Race(
+        Side(f"`ops.{name}`", ours, x.size), Side(peer_name, partial(peer, few), few.size), target, agree
+    )
 
 
 def rolling_kurtosis(x):
@@ -39,7 +41,9 @@ def same_kurtosis(ours, pandas):
 
 def same_swt(ours, theirs):
     for row, level in enumerate([5, 5, 4, 3, 2, 1]):
-        assert_allclose(ours[: len(theirs[0]), row, 32:], np.roll(theirs[row], 2**level - 1, -1)[:, 32:], atol=1e-3)
+        assert_allclose(
+            ours[: len(theirs[0]), row, 32:], np.roll(theirs[row], 2**level - 1, -1)[:, 32:], atol=1e-3
+        )
 
 
 def same_arrays(ours, theirs, **tolerance):
@@ -58,9 +62,16 @@ def races():
         5,
         lambda ours, theirs: same_arrays([ours[:, 8:-8]], [theirs[:, 8:-8]], rtol=1e-4, atol=0.1),
     )
-    yield race("swt", ["haar", 5], "PyWavelets", lambda x: pywt.swt(x, "haar", 5, trim_approx=True), 4, same_swt)
     yield race(
-        "dwt", ["db2", 3], "PyWavelets", lambda x: pywt.wavedec(x, "db2", level=3), 2, partial(same_arrays, atol=1e-3)
+        "swt", ["haar", 5], "PyWavelets", lambda x: pywt.swt(x, "haar", 5, trim_approx=True), 4, same_swt
+    )
+    yield race(
+        "dwt",
+        ["db2", 3],
+        "PyWavelets",
+        lambda x: pywt.wavedec(x, "db2", level=3),
+        2,
+        partial(same_arrays, atol=1e-3),
     )
     yield race(
         "bandpass",

@@ -58,7 +58,9 @@ def races():
     continuous, onsets = inputs.continuous()
     few = records[:32]
     ar = Side("ObsPy `ar_pick`", lambda: [ar_pick(*each, RATE, *AR_PICK_SETTINGS) for each in few], few.size)
-    yield Race(picking("`auto`, three components, event mode", records, mode="event"), ar, 25, finds(record_onsets))
+    yield Race(
+        picking("`auto`, three components, event mode", records, mode="event"), ar, 25, finds(record_onsets)
+    )
     yield Race(
         picking("`auto`, one component, continuous", continuous),
         Side("ObsPy band-pass, STA/LTA and trigger", partial(triggers, continuous, (2, 20)), continuous.size),
@@ -67,7 +69,10 @@ def races():
     )
     fibre, fibre_onsets = inputs.fibre()
     yield Race(
-        picking("`auto` with `neighbors`", fibre), picking("`auto` without", fibre, neighbors=0), 0.5, finds(fibre_onsets)
+        picking("`auto` with `neighbors`", fibre),
+        picking("`auto` without", fibre, neighbors=0),
+        0.5,
+        finds(fibre_onsets),
     )
     yield Race(
         picking("`swt_kurtosis`, event mode", section, "swt_kurtosis", "event"),
@@ -83,4 +88,6 @@ def races():
     )
     for method in sorted(METHODS.keys() - {"auto", "swt_kurtosis", "sta_lta"}):
         ours = picking(f"`{method}`, event mode", records[:256], method, "event")
-        yield Race(ours, ar, 1 if method in AS_FAST_AS_AR_PICK else 5, finds(record_onsets.query("trace < 256"), 0.5))
+        yield Race(
+            ours, ar, 1 if method in AS_FAST_AS_AR_PICK else 5, finds(record_onsets.query("trace < 256"), 0.5)
+        )

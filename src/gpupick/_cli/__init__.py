@@ -19,6 +19,7 @@ COMMANDS = [
     "compare",
     "methods",
     "doctor",
+    "demo",
 ]
 FAILED, INTERRUPTED = 1, 130
 

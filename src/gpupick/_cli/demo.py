@@ -9,7 +9,9 @@ _SHOWN = ["station", "phase", "time", "score", "uncertainty", "snr"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, default="gpupick-demo.png", metavar="FILE", help="it is replaced")
+    parser.add_argument(
+        "-o", "--output", type=Path, default="gpupick-demo.png", metavar="FILE", help="it is replaced"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -38,7 +40,9 @@ def run(args: argparse.Namespace) -> int:
     print(f"\nA generated DAS section of {_N_CHANNELS} channels:")
     print(picks[_SHOWN].head(4).to_string(index=False, float_format="{:.2f}".format))
     print(f"... {len(picks)} picks, {n_found} of them within 0.1 s of one of the {len(onsets)} true onsets.")
-    print(f"{elapsed:.2f} s on the {picks.attrs['backend']} backend: {section.size / elapsed / 1e6:.0f} million samples/s.")
+    print(
+        f"{elapsed:.2f} s on the {picks.attrs['backend']} backend: {section.size / elapsed / 1e6:.0f} million samples/s."
+    )
 
     figure = canvas(None, 13, 4.5)
     left, right = figure.subfigures(1, 2, squeeze=False)[0]
