@@ -12,6 +12,7 @@ import obspy
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
+from obspy.io.mseed.util import get_record_information
 from support.archives import counts, read, trace, write_prodml, write_traces
 
 import gpupick
@@ -76,6 +77,7 @@ def test_corrupt_compressed_samples_are_a_gap_and_a_problem(tmp_path):
     block, (problem,) = as_recordings(path)[0][0].samples.cut(slice(0, 1), slice(0, 4000)).read()
     assert "integrity" in problem.cause
     assert (np.isnan(block) | (block == VALUES[0])).all()
+    assert np.isnan(block).sum() == get_record_information(str(path), offset=1024)["npts"]
 
 
 def test_open_warns_of_skipped_files_and_remembers_them(tmp_path):

@@ -35,7 +35,7 @@ def pick(request):
 
 
 def stations(*parts, values=CLEAN):
-    """Samples (first, stop) of three vertical stations, each part perhaps late by a third number of samples."""
+    """Vertical stations in parts: (first, stop) samples, and perhaps how many samples late the part is."""
     return [
         trace(row[first:stop], f"XX.S{i}..HHZ", (first + sum(late)) / RATE)
         for i, row in enumerate(values)

@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import sha256
 from itertools import accumulate, pairwise
@@ -14,7 +14,7 @@ import numpy as np
 
 from gpupick._engine.recording import Problem
 from gpupick._io.arrays import ArraySamples, gap_dtype, is_instance, unmasked
-from gpupick._io.pieces import Reader, Stored
+from gpupick._io.pieces import PartlyReadError, Reader, Stored
 from gpupick._io.problems import cause_of
 
 
@@ -154,10 +154,16 @@ class Cut:
             block = np.empty(size, self.dtype, order)
         else:
             block = np.full(size, np.nan, gap_dtype(self.dtype), order)
-        for tile in _loaded(tiles, problems, stand_in=True):
+        aimed = [
+            tile._replace(data=replace(tile.data, destination=block[tile.region]))
+            if isinstance(tile.data, Stored)
+            else tile
+            for tile in tiles
+        ]
+        for tile in _loaded(aimed, problems, stand_in=True):
             if block.dtype.kind != "f" and tile.data.dtype.kind == "f":
                 block = block.astype(gap_dtype(block.dtype))
-            block[tile.region] = tile.data
+            block[tile.region] = tile.data  # NumPy skips this for data that were read in place.
         return block
 
 
@@ -197,6 +203,9 @@ def _loaded(tiles: Iterable[Tile], problems: list[Problem], stand_in: bool = Fal
             arrays = list(reader.read([tile.data for tile in group]))
             if [array.shape for array in arrays] != [tile.data.shape for tile in group]:
                 raise ValueError("it holds fewer samples than its header said")
+        except PartlyReadError as error:
+            problems.append(Problem(group[0].source, cause_of(error)))
+            arrays = error.arrays
         except MemoryError:
             raise
         except Exception as error:  # Each format's library has its own ways to fail.

@@ -21,6 +21,14 @@ class Reader(Protocol):
         """The (row, time) samples of each part. Any thread may call this."""
 
 
+class PartlyReadError(Exception):
+    """A Reader's way to return `arrays` that have NaN where the file is damaged."""
+
+    def __init__(self, cause: str, arrays: list[np.ndarray]):
+        super().__init__(cause)
+        self.arrays = arrays
+
+
 @dataclass(frozen=True, slots=True)
 class Stored:
     """Rows and times of the array that `reader` knows by `key`. Slicing it reads nothing."""
@@ -30,6 +38,7 @@ class Stored:
     rows: slice
     times: slice
     dtype: np.dtype
+    destination: np.ndarray | None = None
 
     @classmethod
     def whole(cls, reader: Reader, key: Any, shape: Sequence[int], dtype: Any) -> "Stored":
@@ -38,6 +47,13 @@ class Stored:
     @property
     def shape(self) -> tuple[int, int]:
         return self.rows.stop - self.rows.start, self.times.stop - self.times.start
+
+    def buffer(self, time_major: bool) -> np.ndarray:
+        """A C-ordered array to read into, (time, row) if `time_major`: the destination, if it will do."""
+        target = self.destination.T if time_major and self.destination is not None else self.destination
+        if target is not None and target.dtype == self.dtype and target.flags.c_contiguous:
+            return target
+        return np.empty(self.shape[::-1] if time_major else self.shape, self.dtype)
 
     def __getitem__(self, index: tuple[slice, slice]) -> "Stored":
         return replace(self, rows=within(self.rows, index[0]), times=within(self.times, index[1]))

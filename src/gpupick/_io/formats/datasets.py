@@ -36,9 +36,11 @@ class DatasetReader:
         with suppress(ImportError):
             import hdf5plugin  # noqa: F401 (registers compression filters such as Zstandard)
         with open_hdf5(self.path) as file:
-            if self.time_major:
-                return [file[part.key][part.times, part.rows].T for part in parts]
-            return [file[part.key][part.rows, part.times] for part in parts]
+            for part in parts:
+                out = part.buffer(self.time_major)
+                window = (part.times, part.rows) if self.time_major else (part.rows, part.times)
+                file[part.key].read_direct(out, window)
+                yield out.T if self.time_major else out
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,13 +23,12 @@ class RawReader:
     def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
         with Path(self.path).open("rb") as file:
             if self.time_major:
-                return [self._rectangle(file, part.times, part.rows, part.dtype).T for part in parts]
-            return [self._rectangle(file, part.rows, part.times, part.dtype) for part in parts]
+                return [self._fill(part.buffer(True), file, part.times, part.rows).T for part in parts]
+            return [self._fill(part.buffer(False), file, part.rows, part.times) for part in parts]
 
-    def _rectangle(self, file: BinaryIO, lines: slice, columns: slice, dtype: np.dtype) -> np.ndarray:
-        out = np.empty((lines.stop - lines.start, columns.stop - columns.start), dtype)
+    def _fill(self, out: np.ndarray, file: BinaryIO, lines: slice, columns: slice) -> np.ndarray:
         for line, target in enumerate([out] if out.shape[1] == self.width else out, lines.start):
-            file.seek(self.offset + (line * self.width + columns.start) * dtype.itemsize)
+            file.seek(self.offset + (line * self.width + columns.start) * out.itemsize)
             if file.readinto(target) != target.nbytes:  # type: ignore[attr-defined]
                 raise GpupickError("the file is truncated")
         return out
