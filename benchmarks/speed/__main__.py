@@ -69,7 +69,7 @@ def start_up():
         return min(repeat(run, number=1, repeat=3))
 
     importing, helping = seconds("-c", "import gpupick"), seconds("-m", "gpupick", "--help")
-    return f"With Python's own start, `import gpupick` takes {importing:.2f} s and `gpupick --help` {helping:.2f} s."
+    return f"`import gpupick` takes {importing:.2f} s and `gpupick --help` {helping:.2f} s."
 
 
 if __name__ == "__main__":

@@ -40,9 +40,8 @@ def run(args: argparse.Namespace) -> int:
     print(f"\nA generated DAS section of {_N_CHANNELS} channels:")
     print(picks[_SHOWN].head(4).to_string(index=False, float_format="{:.2f}".format))
     print(f"... {len(picks)} picks, {n_found} of them within 0.1 s of one of the {len(onsets)} true onsets.")
-    print(
-        f"{elapsed:.2f} s on the {picks.attrs['backend']} backend: {section.size / elapsed / 1e6:.0f} million samples/s."
-    )
+    speed = section.size / elapsed / 1e6
+    print(f"{elapsed:.2f} s on the {picks.attrs['backend']} backend: {speed:.0f} million samples/s.")
 
     figure = canvas(None, 13, 4.5)
     left, right = figure.subfigures(1, 2, squeeze=False)[0]
