@@ -1,6 +1,5 @@
 """The CUDA source and each CPU build give the same answers, and no kernel goes untried."""
 
-import inspect
 from contextlib import contextmanager
 from functools import cache, partial
 from typing import Literal, get_args, get_origin
@@ -11,29 +10,14 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from support.signals import noise, quakes
+from support.operations import OPERATIONS, operate
+from support.signals import quakes
 
 import gpupick
-from gpupick import ops
 from gpupick._engine.blocks import MODES
 from gpupick._kernels import native
 from gpupick._kernels.sources import kernels
 from gpupick.pickers._registry import METHODS
-
-# A value for each parameter that some operation cannot do without.
-REQUIRED = {
-    "x": noise(5, 3, 400),
-    "coefficients": [noise(5, 50), noise(5, 50, seed=1)],
-    "sampling_rate": 100,
-    "low": 2,
-    "high": 10,
-    "short": 5,
-    "long": 40,
-    "window": 32,
-    "scales": [2, 5],
-}
-# One without a backend is plain arithmetic, with no kernel.
-OPERATIONS = [name for name in ops.__all__ if "backend" in inspect.signature(getattr(ops, name)).parameters]
 
 
 @cache
@@ -61,14 +45,6 @@ def runs_of(method):
     for parameters in variants(method):
         for mode in MODES:
             yield partial(gpupick.pick, stations(), method, mode=mode, sampling_rate=100, **parameters)
-
-
-def operate(name, backend):
-    """Each of an operation's results."""
-    parameters = inspect.signature(getattr(ops, name)).parameters
-    required = {key: REQUIRED[key] for key, each in parameters.items() if each.default is each.empty}
-    results = getattr(ops, name)(**required, backend=backend)
-    return results if isinstance(results, tuple | list) else [results]
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import platform
 import re
 import subprocess
 from functools import cache
@@ -13,7 +14,8 @@ from support.compile_cache import cached
 from support.standin import ledger
 from support.standin.array import POISON, ndarray, require_reachable
 
-_FLAGS = ("-std=c++17", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fwrapv", "-w", "-shared", "-fPIC")
+_FLAGS = ("-std=c++17", "-O1", "-ffp-contract=off", "-fno-math-errno", "-fwrapv", "-w", "-shared", "-fPIC")
+_FLAGS += ("-march=native",) * (platform.machine() == "x86_64")  # Else each fmaf is a library call.
 _ENTRY_POINT = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
 _DTYPES = {"int": np.int32, "long long": np.int64, "float": np.float32, "double": np.float64, "void": None}
 # Each guard zone holds this many values for every thread, so it is as many samples deep in time.
