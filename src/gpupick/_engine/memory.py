@@ -12,6 +12,7 @@ from dask.utils import format_bytes, parse_bytes
 from gpupick._engine.blocks import Work
 from gpupick._engine.parts import TILE, whole_tiles
 from gpupick._errors import GpupickError
+from gpupick._kernels.cuda import N_STREAMS
 
 MEMORY_SETTING = "gpupick.memory"
 # What the hungriest picker needs for each sample of a block.
@@ -20,8 +21,6 @@ _WORKING_BYTES = {"numpy": 128, "native": 64, "cuda": 64}
 _QUARTERS = 4
 # Kernels count the samples of a lane in 32 bits, and so do some CuPy functions those of a block.
 _MOST_SAMPLES = 2**30
-# A GPU pauses between blocks unless one is uploaded while another is picked.
-BLOCKS_PER_DEVICE = 2
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Resources:
     def most_picked(self, lane_samples: int) -> int:
         """The lanes that a block may hold."""
         on_gpu = self.backend == "cuda"
-        room = self.device_memory // BLOCKS_PER_DEVICE if on_gpu else self.memory // _QUARTERS
+        room = self.device_memory // N_STREAMS if on_gpu else self.memory // _QUARTERS
         n_lanes = min(room // _WORKING_BYTES[self.backend], _MOST_SAMPLES) // lane_samples
         # On a CPU a part of a tile takes the workspace of a whole one, unless it fits the narrowest.
         return whole_tiles(n_lanes if on_gpu or n_lanes >= TILE else min(n_lanes, 4))

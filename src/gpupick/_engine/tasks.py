@@ -1,6 +1,5 @@
 """What one worker does at a time: read one part of a recording, and pick it block by block."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +10,6 @@ from gpupick._engine.blocks import Found, Work
 from gpupick._engine.parts import Part, inside, widened
 from gpupick._engine.recording import Problem, Unread
 from gpupick._errors import GpupickError
-from gpupick._kernels import on_device
 
 
 class Done(NamedTuple):
@@ -82,9 +80,7 @@ class Task:
         traces = inside(seen, self.traces)
         samples = samples[traces, :, inside(self.work.grid.seen_by(block.segments), self.times)]
         distance = None if self.distance is None else self.distance[traces]
-        on_gpu, resident = self.work.backend == "cuda", on_device(samples)
-        device = samples.device.id if resident else self.blocks.device
-        with devices.turn_on(device, own_stream=not resident) if on_gpu else nullcontext():
+        with devices.selected(self.blocks.device):
             rows, live = self.work.pick(samples, block.segments, distance)
         rows["trace"] += seen.start
         if seen != block.traces:
