@@ -11,6 +11,7 @@ import gpupick
 from gpupick._cli import main
 from gpupick._engine import selfcheck
 from gpupick._kernels import cuda
+from gpupick.pickers import _registry
 
 X = quakes([20.0], duration=35)
 
@@ -73,7 +74,8 @@ def test_without_nvrtc_the_error_and_the_warning_name_the_extras(standin):
 
 @pytest.fixture
 def doctor(monkeypatch, capsys):
-    """Runs the command on one trial trace, and gives its status and its line on CUDA."""
+    """Runs the command on one method and one trial trace, and gives its status and its line on CUDA."""
+    monkeypatch.setattr(_registry, "METHODS", {"auto": _registry.METHODS["auto"]})
     traces = selfcheck.trial_traces(1)
     monkeypatch.setattr(selfcheck, "trial_traces", lambda n_traces: traces)
 

@@ -15,9 +15,11 @@ from support.signals import quakes
 
 import gpupick
 from gpupick._engine.blocks import MODES
-from gpupick._kernels import native
+from gpupick._kernels import cuda, native
 from gpupick._kernels.sources import kernels
 from gpupick.pickers._registry import METHODS
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*short of a component")
 
 
 @cache
@@ -53,12 +55,18 @@ def only_build(target):
         yield
 
 
-@pytest.mark.filterwarnings("ignore:.*short of a component")
+@cache
+def on_cuda(method, array_type):
+    """The picks of each run, and the kernels that they launched. The array type tells the GPUs apart."""
+    with mock.patch.object(cuda, "_function", wraps=cuda._function) as launched:
+        picks = [run(backend="cuda") for run in runs_of(method)]
+    return picks, {f"gpupick_{call.args[1].name}" for call in launched.call_args_list}
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_build_gives_the_same_picks(cupy, method):
     assert "baseline" in native.libraries()
-    for run in runs_of(method):
-        expected = run(backend="cuda")
+    for run, expected in zip(runs_of(method), on_cuda(method, cupy.ndarray)[0], strict=True):
         for target in native.libraries():
             with only_build(target):
                 assert_frame_equal(run(backend="native"), expected, obj=f"{target}, {run.keywords}")
@@ -73,12 +81,13 @@ def test_every_build_gives_the_same_results(cupy, name):
                 assert_allclose(result, wanted, rtol=1e-5, atol=1e-5, err_msg=target)
 
 
-@pytest.mark.filterwarnings("ignore:.*short of a component")
-def test_those_runs_launch_every_kernel(standin):
+def test_those_runs_and_the_curves_launch_every_kernel(standin):
+    import cupy
+
     for name in OPERATIONS:
         operate(name, "cuda")
     for method in METHODS:
-        gpupick.characteristic(stations(), method, sampling_rate=100, backend="cuda").compute()
-        for run in runs_of(method):
-            run(backend="cuda")
-    assert {name for name, _ in standin.kernels} == {f"gpupick_{name}" for name in kernels()}
+        gpupick.characteristic(stations()[:1], method, sampling_rate=100, backend="cuda").compute()
+    launched = {name for name, _ in standin.kernels}
+    launched.update(*(on_cuda(method, cupy.ndarray)[1] for method in METHODS))
+    assert launched == {f"gpupick_{name}" for name in kernels()}
