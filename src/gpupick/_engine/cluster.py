@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from gpupick._engine import devices
@@ -112,6 +113,9 @@ def _explained() -> Iterator[None]:
 def connected(address: str) -> Iterator[Any]:
     """A client of the scheduler at `address`, or of the one that a scheduler file names."""
     where = {"scheduler_file": address} if address.endswith(".json") else {"address": address}
+    # A client would wait for the file for ever.
+    if "scheduler_file" in where and not Path(address).is_file():
+        raise GpupickError(f"the scheduler file {address} does not exist")
     try:
         client = distributed.Client(**where)
     except (OSError, ValueError) as error:

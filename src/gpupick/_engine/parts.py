@@ -30,10 +30,11 @@ class Part(NamedTuple):
 
         They grow to suit the halo, but with it stay within `most_lanes`.
         """
-        n_traces = min(max(n_lanes, WIDTH_PER_HALO * halo), len(self.traces))
-        if n_traces + 2 * halo > most_lanes:
-            n_traces = min(whole_tiles(most_lanes - 2 * halo), n_traces)
-        n_segments = min(ceil(n_lanes / n_traces), whole_tiles(most_lanes // (n_traces + 2 * halo)))
+        n_traces = min(
+            max(n_lanes, WIDTH_PER_HALO * halo), len(self.traces), whole_tiles(most_lanes - 2 * halo)
+        )
+        widest = max(map(len, divided(self.traces, n_traces)))
+        n_segments = min(ceil(n_lanes / n_traces), whole_tiles(most_lanes // (widest + 2 * halo)))
         return self.split(n_traces, n_segments)
 
     def halves(self) -> list["Part"]:
@@ -55,7 +56,7 @@ def divided(whole: range, size: int) -> Iterator[range]:
 
 def whole_tiles(n_lanes: int) -> int:
     """Rounded down to tiles if there is one, and never under one lane."""
-    return n_lanes // TILE * TILE or n_lanes if n_lanes > 0 else 1
+    return n_lanes - n_lanes % TILE if n_lanes >= TILE else max(n_lanes, 1)
 
 
 def widened(traces: range, halo: int, within: range) -> range:

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,10 @@ def as_cube(array: Any) -> Any:
         array = np.asarray(array)
     if array.ndim == 1:
         return array[None, None, :]
+    if array.ndim == 2 and is_dask(array):
+        # Indexing would write out a task for every chunk: millions, for a month of DAS.
+        index = (slice(None), None)
+        return array.map_blocks(itemgetter(index), new_axis=1, meta=array._meta[index])
     if array.ndim == 2:
         return array[:, None, :]
     if array.ndim == 3 and array.shape[1] in (1, 3):
