@@ -147,7 +147,7 @@ def _warn_if_unrelated(both: pd.DataFrame) -> None:
     picks, reference = both[both["is_pick"]], both[~both["is_pick"]]
     if picks.empty or reference.empty:
         return
-    if not picks["key"].isin(reference["key"]).any():
+    if set(picks["key"].unique()).isdisjoint(reference["key"].unique()):
         ours, theirs = (", ".join(table["station"].unique()[:3]) for table in (picks, reference))
         warn(f"no station is in both tables: the picks have {ours} and the reference has {theirs}")
     (first, last), (start, end) = (table["time"].agg(["min", "max"]) for table in (picks, reference))

@@ -25,7 +25,7 @@ _ALIASES = {
 }
 # One column per phase, as in the metadata of SeisBench and STEAD and the output of EQTransformer.
 _PHASE_COLUMN = re.compile(r"(?:trace_)?([ps][gnb1]?)_(?:arrival_|pick_)?(time|sample)")
-_DIRECT_WAVE = r"^[IE]?([PS])[GNB1*]?$"
+_DIRECT_WAVE = re.compile(r"[IE]?([PS])[GNB1*]?")
 _MAX_RECORD_SECONDS = 1e8
 
 EXPECTED = "station, phase and time (or the columns of SeisBench, PhaseNet, GaMMA or PyOcto)"
@@ -67,7 +67,8 @@ def standardise(table: pd.DataFrame, dayfirst: bool | None) -> pd.DataFrame:
 
 def direct_phases(names: pd.Series) -> pd.Series:
     """P for P, Pg, Pn, Pb and the like, S for theirs, and NaN for any other phase."""
-    return names.str.upper().str.extract(_DIRECT_WAVE, expand=False)
+    direct = {name: match[1] for name in names.unique() if (match := _DIRECT_WAVE.fullmatch(name.upper()))}
+    return names.map(direct)
 
 
 def _phase_columns(names: list[str]) -> dict[str, tuple[str, str]]:

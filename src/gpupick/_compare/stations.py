@@ -42,9 +42,10 @@ def _split(name: str) -> tuple[str, str, str]:
 
 
 def _require_one_network(codes: pd.DataFrame) -> None:
-    networks = codes.groupby("station")["network"].unique()
-    for station, found in networks[networks.map(len) > 1].items():
+    places = codes.drop_duplicates(["network", "station"])
+    for station in places["station"][places["station"].duplicated()]:
+        networks = ", ".join(places["network"][places["station"] == station])
         raise GpupickError(
-            f"station {station} is in the networks {', '.join(found)}, and the other table names no network; "
+            f"station {station} is in the networks {networks}, and the other table names no network; "
             "write its stations as NET.STA"
         )

@@ -91,7 +91,7 @@ def plot(
         kind = "waveforms" if len(scene.traces) <= _FEW_TRACES else "section"
     if kind == "waveforms" and len(scene.traces) > _MAX_WAVEFORMS:
         raise GpupickError(
-            f"{len(scene.traces)} waveforms do not fit in a picture; choose up to {_MAX_WAVEFORMS} with traces"
+            f"{len(scene.traces)} waveforms are too many; choose up to {_MAX_WAVEFORMS} with traces"
         )
     return finished(_PICTURES[kind](scene, table, figure))
 

@@ -40,7 +40,7 @@ def parse_times(column: pd.Series, dayfirst: bool | None = None) -> pd.Series:
     text = cells[~blank].str.replace(_COMPACT, r"\1-\2-\3T\4:\5:\6\7", regex=True)
     times = pd.Series(pd.NaT, column.index, COLUMNS["time"], column.name)
     if len(text):
-        numeric = text.str.fullmatch(r"[-+]?(?:[\d, ']*|[\d.]*,)\.?\d*(?:[eE][-+]?\d+)?").all()
+        numeric = text.str.fullmatch(r"[-+]?(?:[\d, ']*|[\d.]*,)\.?\d*(?:[eE][-+]?\d+)?").iloc[0]
         times[~blank] = (_from_seconds(text) if numeric else _from_stamps(text, zone, dayfirst)).array
     return times
 
