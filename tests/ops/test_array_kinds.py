@@ -11,9 +11,14 @@ from gpupick import ops
 OPERATIONS = {
     "aic": ops.aic,
     "bandpass": lambda x, **more: ops.bandpass(x, 2, 10, 100, **more),
+    "cwt": lambda x, **more: ops.cwt(x, [2, 5], **more),
+    "denoise": ops.denoise,
     "dwt": lambda x, **more: ops.dwt(x, "db2", 2, **more)[1],
+    "fractal": lambda x, **more: ops.fractal_dimension(x, 20, **more),
     "idwt": lambda x, **more: ops.idwt(ops.dwt(x, "db2", 2, **more), **more),
     "kurtosis": lambda x, **more: ops.sliding_kurtosis(x, 20, **more),
+    "smooth": lambda x, **more: ops.edge_preserving_smooth(x, 5, **more),
+    "spectrogram": lambda x, **more: ops.spectrogram(x, 20, **more),
     "sta_lta": lambda x, **more: ops.sta_lta(x, 5, 20, **more),
     "swt": lambda x, **more: ops.swt(x, "haar", 2, **more),
 }

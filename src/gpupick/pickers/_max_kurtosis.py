@@ -56,7 +56,7 @@ class MaxKurtosis(WindowedPicker):
         if not self.published:
             votes = xp.where((estimates >= first[:, None]) & (estimates <= last[:, None]), votes, 0)
         commonest = estimates[block.lanes, votes.argmax(axis=1)]
-        onsets = self._settle(block, block.lanes, commonest, self._timescale, self._timescale / 2)
+        onsets = self._settle(block, block.lanes, commonest, self._timescale, self._timescale / 5)
         if self.published:
             onsets = onsets._replace(score=votes.max(axis=1).astype(np.float32) / estimates.shape[1])
         reach = xp.maximum(onsets.sample - first, last - onsets.sample)

@@ -118,7 +118,7 @@ class VotingAic(WindowedPicker):
     ) -> Array:
         """The paper's pick: AIC on the filtered vertical, in the first window with enough votes."""
         xp, n_step = namespace(votes), self._step(block.rate)
-        choice = earliest(xp.minimum(votes, self.votes) if guess else (votes >= self.votes) * votes, 1)
+        choice = earliest(xp.minimum(votes, self.votes) * (guess | (votes >= self.votes)), 1)
         start = starts[choice] * n_step
         split, _ = best_split(windows(vertical, block.lanes, start, n_window * n_step))
         return xp.where((choice >= 0) & (split >= 0), start + split, np.int32(-1))

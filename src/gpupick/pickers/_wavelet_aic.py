@@ -8,15 +8,15 @@ from pydantic import Field, model_validator
 
 from gpupick._kernels import Array, namespace
 from gpupick.ops._aic import LEAST_VARIANCE, best_split, refine
-from gpupick.ops._denoise import penalised_threshold
+from gpupick.ops._denoise import penalised_threshold, shrunk
 from gpupick.ops._dwt import decompose, reconstruct
 from gpupick.ops._filter import filtered
 from gpupick.ops._sums import ratio
 from gpupick.ops._swt import stationary
 from gpupick.ops._wavelets import filter_bank
-from gpupick.ops._windows import windows
+from gpupick.ops._windows import every_window, sweep, windows
 from gpupick.pickers._block import Block, Onsets
-from gpupick.pickers._paper import WindowedPicker, earliest
+from gpupick.pickers._paper import WindowedPicker, earliest, soonest
 from gpupick.pickers._settings import Band, Positive, Seconds, Wavelet
 
 # The largest spread of the scales' picks for weights 0 to 3, as shares of `agreement`.
@@ -73,11 +73,15 @@ class WaveletAic(WindowedPicker):
             raise ValueError(
                 f"window={self.window:g} s leaves no room for overlap and border; use {least:g} or more"
             )
+        if self.overlap <= self.border:
+            raise ValueError(
+                f"overlap={self.overlap:g} s must be longer than border={self.border:g} s, or an onset in "
+                f"one window's border lies in the next one's too; use overlap={2.5 * self.border:g}"
+            )
         return self
 
     def _locate(self, block: Block, search: range | None) -> Onsets:
-        xp = namespace(block.x)
-        x = block.vertical if self.published else filtered(block.vertical, self._highpass(block.rate))
+        xp, x = namespace(block.x), self._trace(block)
         n_window = min(block.samples(self.window), block.n_samples)
         starts = self._starts(block, n_window)
         trials, cleaned = self._try(block, x, starts, n_window)
@@ -85,32 +89,40 @@ class WaveletAic(WindowedPicker):
         if search is not None:
             usable = usable & (trials.sample >= search.start) & (trials.sample < search.stop)
         choice = self._choose(trials, usable, guess=search is None)
-        sample, spread, _, _ = (values[block.lanes, xp.maximum(choice, 0)] for values in trials)
+        sample, spread, detected, _ = (values[block.lanes, xp.maximum(choice, 0)] for values in trials)
         rough = xp.where(choice >= 0, sample, np.int32(-1))
         if cleaned is not None:
             rough = self._on_denoised(block, cleaned, starts, xp.maximum(choice, 0), rough)
+            if search is None:
+                # Thresholding can leave nothing to guess from.
+                rough = xp.where(rough >= 0, rough, best_split(x)[0])
         onsets = self._settle(block, block.lanes, rough, self.before, self.after)
-        return onsets._replace(uncertainty=self._weight_in_seconds(spread))
+        return onsets._replace(uncertainty=self._weight_in_seconds(spread, detected))
+
+    def _trace(self, block: Block) -> Array:
+        return block.vertical if self.published else filtered(block.vertical, self._highpass(block.rate))
 
     def _starts(self, block: Block, n_window: int) -> Array:
         """The windows of one sweep, then those of the retry, which starts half a window later."""
-        xp = namespace(block.x)
-        step, last = max(n_window - block.samples(self.overlap), 1), block.n_samples - n_window
-        sweep, retry = (xp.arange(first, last + step, step, dtype=np.int32) for first in (0, n_window // 2))
-        return xp.minimum(xp.concatenate([sweep, retry]), last)
+        n_step = max(n_window - block.samples(self.overlap), 1)
+        sweeps = [sweep(block.x, n_window, n_step, first) for first in (0, n_window // 2)]
+        return namespace(block.x).concatenate(sweeps)
 
     def _try(self, block: Block, x: Array, starts: Array, n_window: int) -> tuple[Trials, Array | None]:
         """Every window of every lane; when `published`, also the windows as the final AIC takes them."""
         xp = namespace(x)
-        offsets = xp.tile(starts, len(x))
-        cuts = windows(x, xp.repeat(block.lanes, len(starts)), offsets, n_window)
+        lane, offsets = every_window(len(x), starts)
+        cuts = windows(x, lane, offsets, n_window)
         bank, levels = filter_bank(self.wavelet), self._levels(block.rate)
         coefficients = decompose(cuts, bank, levels[-1])
         details = coefficients[1 : self.scales + 1]
         threshold = penalised_threshold(details, self.alpha) if self.denoise else 0 * cuts[:, :1]
-        shrunk = [xp.maximum(xp.abs(detail) - threshold, 0) for detail in details]
+        details = [shrunk(detail, threshold) for detail in details]
         picks = xp.stack(
-            [self._scale_pick(y, level, threshold) for y, level in zip(shrunk[::-1], levels, strict=True)]
+            [
+                self._scale_pick(abs(y), level, threshold)
+                for y, level in zip(details[::-1], levels, strict=True)
+            ]
         )
         first, last, middle = picks.min(axis=0), picks.max(axis=0), picks[self.scales // 2]
         spread, n_border = (last - first).astype(np.float32) / block.rate, block.samples(self.border)
@@ -120,7 +132,7 @@ class WaveletAic(WindowedPicker):
         trials = Trials(*(column.reshape(len(x), len(starts)) for column in columns))
         if not self.published:
             return trials, None
-        coefficients[1 : self.scales + 1] = [xp.sign(d) * y for d, y in zip(details, shrunk, strict=True)]
+        coefficients[1 : self.scales + 1] = details
         return trials, reconstruct(coefficients, bank)[:, :n_window]
 
     def _scale_pick(self, magnitudes: Array, level: int, threshold: Array) -> Array:
@@ -154,9 +166,7 @@ class WaveletAic(WindowedPicker):
             first = xp.where(usable.any(axis=1), usable.argmax(axis=1), -1)
             return xp.where(first < 0, earliest(trials.rise, 1), first) if guess else first
         evidence = xp.where(usable, trials.rise, trials.rise * (0.5 if guess else 0))
-        best = evidence.max(axis=1, keepdims=True)
-        soonest = xp.where(evidence >= _EARLY_SHARE * best, trials.sample, np.int32(2**31 - 1)).argmin(axis=1)
-        return xp.where(best[:, 0] > 0, soonest, -1)
+        return soonest(trials.sample, evidence, _EARLY_SHARE)
 
     def _on_denoised(self, block: Block, cleaned: Array, starts: Array, choice: Array, rough: Array) -> Array:
         """The paper's final AIC, on the denoised window."""
@@ -166,17 +176,18 @@ class WaveletAic(WindowedPicker):
         ).onset
         return namespace(onset).where(onset >= 0, onset + start, rough)
 
-    def _weight_in_seconds(self, spread: Array) -> Array:
+    def _weight_in_seconds(self, spread: Array, detected: Array) -> Array:
+        """A guess that is no detection gets the worst weight at best, however well its scales agree."""
         xp = namespace(spread)
         seconds = xp.maximum(spread, self.agreement)
         for limit in _WEIGHT_LIMITS[::-1]:
-            seconds = xp.where(spread <= limit * self.agreement, np.float32(limit * self.agreement), seconds)
+            bound = np.float32(limit * self.agreement)
+            seconds = xp.where(detected & (spread <= bound), bound, seconds)
         return seconds
 
     def _own_curves(self, block: Block) -> dict[str, Array]:
-        x = block.vertical if self.published else filtered(block.vertical, self._highpass(block.rate))
         levels = self._levels(block.rate)
-        scales = stationary(x, filter_bank(self.wavelet), levels[-1])
+        scales = stationary(self._trace(block), filter_bank(self.wavelet), levels[-1])
         return {f"scale_{level}": abs(scales[:, -level]) for level in levels}
 
     def _surroundings(self, rate: float) -> tuple[float, float]:
