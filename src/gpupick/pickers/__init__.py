@@ -2,6 +2,7 @@
 
 from gpupick.pickers._aic import Aic
 from gpupick.pickers._ar_aic import ArAic
+from gpupick.pickers._auto import Auto
 from gpupick.pickers._fractal import Fractal
 from gpupick.pickers._max_kurtosis import MaxKurtosis
 from gpupick.pickers._modified_fractal import ModifiedFractal
@@ -15,6 +16,7 @@ from gpupick.pickers._wavelet_aic import WaveletAic
 __all__ = [
     "Aic",
     "ArAic",
+    "Auto",
     "Fractal",
     "MaxKurtosis",
     "ModifiedFractal",

@@ -10,7 +10,6 @@ from gpupick.pickers._base import Picker
 METHODS: dict[str, type[Picker]] = {
     method.name: method for method in (getattr(pickers, name) for name in pickers.__all__)
 }
-METHODS.setdefault("auto", pickers.SwtKurtosis)
 
 
 def make_picker(method: str | Picker, parameters: Mapping[str, Any]) -> Picker:

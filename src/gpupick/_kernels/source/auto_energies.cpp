@@ -1,0 +1,133 @@
+// From samples to band energies and candidates. See energies.py and candidates.py in pickers/_auto/.
+#include "auto.h"
+#include "filter.h"
+
+// Calls add(sample, place in its group) for each sample of a row, and close(group) after each whole group.
+template <class Add, class Close>
+LANE void each_group(StreamIn x, int row, int size, Add add, Close close) {
+  int group = 0, place = 0;
+  for (int start = 0; start < x.n; start += kChunk) {
+    const In chunk = x.chunk(row, start, least(kChunk, x.n - start));
+    for (int t = 0; t < chunk.n;) {
+      for (const int end = least(t + size - place, chunk.n); t < end; ++t) add(chunk[t], place++);
+      if (place == size) close(group++), place = 0;
+    }
+  }
+}
+
+KERNEL(auto_decimate, StreamIn x, int factor, Out y) {
+  const float step = 1.f / (float(factor) * factor);
+  for (int c = 0; c < x.n_rows; ++c) {
+    Real current = x.chunk(c, 0, 1)[0] * (0.5f * factor * (factor - 1)), next = splat(0.f);
+    const auto add = [&](Real value, int place) {
+      current = multiply_add(value, float(factor - place), current);
+      next = multiply_add(value, float(place), next);
+    };
+    each_group(x, c, factor, add, [&](int m) { y.row(c)[m] = current * step, current = next, next = splat(0.f); });
+  }
+}
+
+// Two poles. All bands have the same zeros, which are applied once.
+struct Resonator {
+  Real last = splat(0.f), earlier = splat(0.f);
+
+  LANE Real push(Real x, float a1, float a2) {
+    const Real y = multiply_add(a1, last, multiply_add(a2, earlier, x));
+    earlier = last;
+    return last = y;
+  }
+};
+
+// Calls use(band, frame, energy). `bands` holds, for each, -a1 and -a2 of two resonators and a gain in power.
+template <class Use>
+LANE void each_energy(StreamIn x, int row, Table highpass, Table bands, int hop, Use use) {
+  Section drift(highpass, 0);
+  Resonator first[kBands], second[kBands];
+  Real inputs[2] = {}, slopes[2] = {}, sums[kBands] = {};
+  const Real offset = x.chunk(row, 0, 1)[0];
+  const auto add = [&](Real value, int) {
+    const Real input = drift.push(value - offset), slope = input - inputs[1], curve = slope - slopes[1];
+    inputs[1] = inputs[0], inputs[0] = input, slopes[1] = slopes[0], slopes[0] = slope;
+    UNROLL for (int b = 0; b < kBands; ++b) {
+      const Real half = first[b].push(curve, bands[5 * b], bands[5 * b + 1]);
+      const Real y = second[b].push(half, bands[5 * b + 2], bands[5 * b + 3]);
+      sums[b] = multiply_add(y, y, sums[b]);
+    }
+  };
+  each_group(x, row, hop, add, [&](int frame) {
+    UNROLL for (int b = 0; b < kBands; ++b) use(b, frame, sums[b] * bands[5 * b + 4]), sums[b] = splat(0.f);
+  });
+}
+
+KERNEL(auto_energies, StreamIn x, IntIn lead, Table highpass, Table bands, int hop, Out energy) {
+  const Mask upright = lead[0] == 0;
+  for (int c = 0; c < x.n_rows; ++c)
+    each_energy(x, c, highpass, bands, hop, [&](int band, int frame, Real value) {
+      Real& vertical = energy.row(band)[frame];
+      if (c == 0) {
+        vertical = value;
+        return;
+      }
+      Real& horizontal = energy.row(kBands + band)[frame];
+      horizontal = c == 1 ? value : 0.5f * (horizontal + value);
+      if (c == 1) return;
+      vertical = where(upright, vertical, horizontal);
+      horizontal = where(upright, horizontal, 0.f);
+    });
+}
+
+// Means over kCell frames, with kEdgeCells more at either end. Returns their sum.
+LANE Real fill_cells(In energy, Out cells) {
+  const int n = cells.n - 2 * kEdgeCells;
+  const Out inner = cells.part(kEdgeCells, n);
+  Real total = splat(0.f);
+  for (int cell = 0; cell < n; ++cell) {
+    Real sum = splat(0.f);
+    UNROLL for (int i = 0; i < kCell; ++i) sum += energy[cell * kCell + i];
+    total += inner[cell] = sum * (1.f / kCell);
+  }
+  for (int i = 0; i < kEdgeCells; ++i) {
+    cells[i] = inner[0];
+    cells[cells.n - 1 - i] = inner[n - 1];
+  }
+  return total;
+}
+
+// Adds weight * (mean of 4 frames after / mean of 6 before - 1), where that is positive.
+LANE void add_rise(In energy, int delay, Real weight, Out contrast) {
+  const auto at = [&](int frame) { return energy[clamp_index(frame, energy.n)]; };
+  // pairs[i] is the sum of two frames, from i - 6 on.
+  Real pairs[9];
+  UNROLL for (int i = 1; i < 9; ++i) pairs[i] = at(delay + i - 7) + at(delay + i - 6);
+  for (int frame = 0; frame < energy.n; ++frame) {
+    UNROLL for (int i = 0; i < 8; ++i) pairs[i] = pairs[i + 1];
+    pairs[8] = at(frame + delay + 2) + at(frame + delay + 3);
+    const Real before = pairs[0] + pairs[2] + pairs[4] + kSilence, after = 1.5f * (pairs[6] + pairs[8]);
+    contrast[frame] += weight * maximum(after / before - 1.f, 0.f);
+  }
+}
+
+KERNEL(auto_contrast, In energy, Out contrast, Out cells) {
+  Real weights = splat(0.f);
+  for (int frame = 0; frame < contrast.n; ++frame) contrast[frame] = splat(0.f);
+  for (int channel = 0; channel < energy.n_rows; ++channel) {
+    const int band = channel % kBands;
+    const Real weight = where(fill_cells(energy.row(channel), cells.row(channel)) > 0.f, band_weight(band), 0.f);
+    add_rise(energy.row(channel), greatest(2 - band, 0), weight, contrast);
+    weights += weight;
+  }
+  const Real share = ratio(splat(1.f), weights);
+  for (int frame = 0; frame < contrast.n; ++frame) contrast[frame] *= share;
+}
+
+KERNEL(auto_peaks, In contrast, float least_contrast, IntOut is_peak) {
+  const auto at = [&](int frame) { return frame < 0 || frame >= contrast.n ? splat(0.f) : contrast[frame]; };
+  Peak highest;
+  for (int frame = 0; frame < contrast.n; ++frame) {
+    const Real here = contrast[frame];
+    const Mask above = here > maximum(maximum(at(frame - 2), at(frame - 1)), least_contrast);
+    is_peak[frame] = where(above & (here >= maximum(at(frame + 1), at(frame + 2))), 1, 0);
+    highest.offer(here, frame);
+  }
+  is_peak.put(highest.index, splat(1), highest.index >= 0);
+}

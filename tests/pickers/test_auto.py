@@ -1,0 +1,122 @@
+"""What `auto` promises beyond the other methods."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
+from support.signals import noise, quakes
+
+import gpupick
+
+P_TIMES = np.array([12.0, 15.37, 19.02, 21.55])
+MODES = ["event", "continuous"]
+
+
+def pick(x, mode="continuous", rate=100, **more):
+    return gpupick.pick(x, mode=mode, sampling_rate=rate, **more)
+
+
+def assert_pairs(picks, p_times, s_delay, rate=100, tolerance=0.1):
+    """A P and an S for each event, and nothing else."""
+    assert "".join(picks["phase"]) == "PS" * np.size(p_times)
+    expected = np.add.outer(np.ravel(p_times), [0, s_delay]).ravel()
+    assert_allclose(picks["sample"] / rate, expected, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("s_delay", [0.8, 4, 12])
+def test_picks_p_and_s(mode, s_delay):
+    assert_pairs(pick(quakes(P_TIMES, s_delay=s_delay), mode), P_TIMES, s_delay)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_single_component_gives_both_phases(mode):
+    assert_pairs(pick(quakes(P_TIMES)[:, 1], mode), P_TIMES, 4)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_missing_horizontals_give_the_picks_of_the_vertical_alone(mode):
+    x = quakes(P_TIMES)
+    x[:, 1:] = 0
+    columns = ["sample", "phase", "score", "uncertainty"]
+    assert pick(x, mode)[columns].equals(pick(x[:, 0], mode)[columns])
+
+
+@pytest.mark.xfail(reason="the weights miss an S that follows another event")
+def test_events_ten_seconds_apart_are_told_apart():
+    onsets = np.add.outer(P_TIMES, [0, 10, 20])
+    assert_pairs(pick(quakes(onsets, duration=70, s_delay=2)), onsets, 2)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_regional_event_needs_no_settings(mode):
+    # Played four times slower: 1.75 Hz, and S 28 s after P.
+    x = signal.resample_poly(quakes(P_TIMES, s_delay=7), 4, 1, axis=-1)
+    assert_pairs(pick(x + noise(*x.shape), mode), 4 * P_TIMES, 28, tolerance=0.3)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("factor", [0.1, 40])
+def test_band_scales_every_window(mode, factor):
+    x = quakes(P_TIMES)
+    scaled = pick(x, mode, 100 * factor, band=(factor, 45 * factor))
+    assert_array_equal(scaled["sample"], pick(x, mode)["sample"])
+
+
+def test_a_first_break_just_after_the_start_is_found():
+    p_times = np.array([0.2, 0.4, 0.9])
+    picks = pick(quakes(p_times, duration=10), "event").query("phase == 'P'")
+    assert_allclose(picks["sample"] / 100, p_times, atol=0.05)
+
+
+def test_a_short_record_is_refused_with_a_band_that_works():
+    x = quakes([5], duration=20)
+    with pytest.raises(gpupick.GpupickError, match=r"too short.*try band=\(") as refusal:
+        pick(x, "event", 4000)
+    band = tuple(map(float, str(refusal.value).split("try band=(")[1].rstrip(")").split(",")))
+    assert len(pick(x, "event", 4000, band=band))
+
+
+@pytest.mark.parametrize("n_components", [1, 3])
+@pytest.mark.parametrize("length", [1, 10_000], ids=["spike", "step"])
+def test_glitches_are_not_picked(n_components, length):
+    x = noise(8, n_components, 6000)
+    for trace, height in enumerate(np.geomspace(10, 1e5, 8)):
+        x[trace, : 1 + 2 * (trace % 2), 3000 + trace :][:, :length] += height
+    assert pick(x).empty
+
+
+def test_a_clipped_trace_is_still_picked():
+    assert_pairs(pick(quakes(P_TIMES, amplitude=200).clip(-150, 150)), P_TIMES, 4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_back_azimuth_points_at_the_source_whatever_the_first_motion(sign):
+    picks = pick(sign * quakes(P_TIMES))
+    assert_allclose(picks.query("phase == 'P'")["back_azimuth"], 30, atol=5)
+    assert picks.query("phase == 'S'")["back_azimuth"].isna().all()
+    assert pick(quakes(P_TIMES)[:, 0])["back_azimuth"].isna().all()
+
+
+def test_weaker_arrivals_score_lower_and_are_less_certain():
+    strong, weak = (pick(quakes(P_TIMES, amplitude=a), "event").query("phase == 'P'") for a in (40, 2))
+    assert weak["score"].mean() < strong["score"].mean()
+    assert weak["uncertainty"].mean() > 2 * strong["uncertainty"].mean()
+
+
+def test_threshold_only_drops_the_lower_scores():
+    x = quakes(np.linspace(10, 30, 12), amplitude=1.6)
+    many, few = pick(x, threshold=0.1), pick(x, threshold=0.7)
+    assert len(few) < len(many)
+    assert_array_equal(many.query("score >= 0.7")["sample"], few["sample"])
+
+
+def test_the_gpu_is_asked_for_no_more_as_the_data_grows(standin):
+    counts = []
+    for n_traces in (2, 2, 9):
+        standin.reset()
+        pick(quakes(np.full(n_traces, 20.0), rate=200), rate=200, backend="cuda")
+        counts.append((len(standin.launches), len(standin.synchronisations)))
+    assert counts[1] == counts[2]
+    assert counts[2][0] < 40
+    assert counts[2][1] < 4

@@ -1,0 +1,60 @@
+"""Fit the weights of the `auto` picker, or cross-validate the fit.
+
+    python training/fit.py RECORDS                    # writes pickers/_auto/weights.json
+    python training/fit.py RECORDS --folds FOLDER     # writes one set of weights for each group left out
+
+RECORDS is a folder of .npz sets, as docs/accuracy.md describes them. Needs the `training` extra.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from fit_refiner import fit_refiner
+from fit_scorer import fit_scorer
+from scenes import Batch, batches
+
+from gpupick.pickers._auto.fitted import Weights
+
+SHIPPED = Path(__file__).parents[1] / "src/gpupick/pickers/_auto/weights.json"
+N_SCENES = 28_000
+# Sets from one network or one analyst are left out together.
+FOLDS = [
+    ["corinth", "noise_obs", "nz_alpine_100hz", "nz_alpine_200hz"],
+    ["ncedc_denoiser", "ncedc_train"],
+    ["noise_ruhr", "stead_socal"],
+]
+
+
+def fit(scenes: Sequence[Batch]) -> Weights:
+    rng = np.random.default_rng(0)
+    scorer = fit_scorer(rng, scenes, n_passes=3)
+    return scorer | fit_refiner(rng, scenes[:200], scorer, n_passes=5)
+
+
+def save(weights: Weights, path: Path) -> None:
+    layers = {name: layer.astype(float).round(4).tolist() for name, layer in weights.items()}
+    path.write_text(json.dumps(layers, separators=(",", ":")).replace("],", "],\n") + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("records", type=Path)
+    parser.add_argument("--folds", type=Path)
+    args = parser.parse_args()
+    scenes = list(batches(args.records, N_SCENES))
+    if args.folds is None:
+        save(fit(scenes), SHIPPED)
+        return
+    args.folds.mkdir(parents=True, exist_ok=True)
+    for left_out in FOLDS:
+        rest = [batch for batch in scenes if batch.sets.isdisjoint(left_out)]
+        save(fit(rest), args.folds / f"{'+'.join(left_out)}.json")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""Fits the weights of `pickers/_auto/refinement.py` on the guesses of a fitted scorer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from descent import Adam, Layer
+from examples import see
+from numpy.random import Generator
+from scenes import Batch
+from scipy.special import softmax
+from sources import EARLY_P_LABELS
+
+from gpupick.pickers._auto.fitted import Weights
+from gpupick.pickers._auto.refinement import N_CUES, onset_cues
+from gpupick.pickers._auto.scorer import judge
+from gpupick.pickers._auto.tables import CHANCE_OF_P, FRAME, LANE, SHIFT, SPREAD
+from gpupick.pickers._block import P
+
+N_HIDDEN = 16
+LABEL_ERROR = 0.1  # frames
+
+
+def fit_refiner(rng: Generator, batches: Sequence[Batch], scorer: Weights, n_passes: int) -> Weights:
+    steps = [step for batch in batches if len((step := _examples(rng, batch, scorer))[0])]
+    layers = {"cues": Layer(rng, N_CUES, N_HIDDEN, rectified=True), "onset": Layer(rng, N_HIDDEN, 1)}
+    adam = Adam(layers, n_passes * len(steps), step=1e-2, decay=0.01)
+    for count in range(n_passes):
+        losses = []
+        for index in rng.permutation(len(steps)):
+            cues, likelihood = steps[index]
+            logits = layers["onset"](layers["cues"](cues.reshape(-1, N_CUES))).reshape(likelihood.shape)
+            chances = softmax(np.maximum(logits, logits.max(axis=1, keepdims=True) - 25), axis=1)
+            wanted = chances * likelihood
+            total = wanted.sum(axis=1, keepdims=True)
+            layers["cues"].back(layers["onset"].back((chances - wanted / total).reshape(-1, 1)), 0)
+            adam.step()
+            losses.append(-np.log(total).mean())
+        print(f"refiner, pass {count + 1}: {np.mean(losses):.3f} per onset", flush=True)
+    return {name: layer.weights for name, layer in layers.items()}
+
+
+def _examples(rng: Generator, batch: Batch, scorer: Weights) -> tuple[np.ndarray, np.ndarray]:
+    """The cues of the arrivals that the scorer finds, and the label's likelihood at each sample."""
+    x, scale, (places, features, levels, allowed, shift) = see(rng, batch)
+    verdicts = judge(features, levels, places, scorer)
+    phase = allowed.argmax(axis=1).clip(0, 1)
+    found = np.isfinite(shift) & (verdicts[np.arange(len(phase)), CHANCE_OF_P + phase] > 0.1)
+    if batch.sets & EARLY_P_LABELS.keys():
+        found &= phase != P
+    verdicts, label = verdicts[found], (places[:, FRAME] + shift)[found]
+    # Fresh recordings are guessed less well than those that the scorer was fitted on.
+    frame = verdicts[:, FRAME] + verdicts[:, SHIFT] + rng.laplace(0, 0.3, len(label))
+    guesses = np.stack(
+        [verdicts[:, LANE], frame, verdicts[:, SPREAD], phase[found]], axis=1, dtype=np.float32
+    )
+    samples, cues, _ = onset_cues(x, guesses, scale)
+    error = np.abs(samples / scale.hop - label[:, None])
+    return cues, (np.exp(-error / LABEL_ERROR) + 1e-3).astype(np.float32)
