@@ -11,6 +11,7 @@ import numpy as np
 import obspy
 import pytest
 import xarray as xr
+import zarr
 from numpy.testing import assert_array_equal
 from obspy.io.mseed.util import get_record_information
 from support.archives import counts, read, trace, write_prodml, write_traces
@@ -44,6 +45,7 @@ def foreign_hdf5(path):
         (lambda path: cut_short(write_traces(path, trace(VALUES[0])), 300), "truncated"),
         (lambda path: path.symlink_to("nowhere"), "No such file"),
         (os.mkfifo, "not a regular file"),
+        (lambda path: zarr.save(path, VALUES), "from_zarr"),
         (foreign_hdf5, "no known waveform format"),
     ],
 )

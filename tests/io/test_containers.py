@@ -44,11 +44,12 @@ def test_a_missing_component_is_nan():
     assert np.isnan(read(only_recording(stream))).all(axis=2).tolist() == [[0, 1, 0], [0, 1, 1]]
 
 
-def test_pressure_and_log_channels_are_left_out_unless_they_are_all_there_is():
+def test_pressure_log_and_slow_channels_are_left_out_unless_they_are_all_there_is():
     log = trace(np.frombuffer(b"GPS locked", "S1"), "XX.A..LOG", rate=0)
     pressure = trace(ZNE[1], "XX.A..HDH")
-    with pytest.warns(GpupickWarning, match=r"XX\.A\.\.HDH"):
-        assert_array_equal(read(only_recording(Stream([log, pressure, trace(ZNE[0])])))[0], ZNE[:1])
+    slow = trace(ZNE[2], "XX.A..LHZ", rate=1)
+    with pytest.warns(GpupickWarning, match=r"XX\.A\.\.HDH, XX\.A\.\.LHZ"):
+        assert_array_equal(read(only_recording(Stream([log, pressure, slow, trace(ZNE[0])])))[0], ZNE[:1])
     assert_array_equal(read(only_recording(pressure))[0], ZNE[1:2])
 
 
@@ -125,7 +126,8 @@ def test_a_patch_is_a_view_with_distances_in_metres():
     assert recording.traces["distance"].tolist() == [0, 0.3048, 0.6096]
 
 
-def test_spools_in_memory_and_on_disk_are_joined(tmp_path):
+@pytest.mark.filterwarnings("ignore")
+def test_spools_in_memory_and_on_disk_are_joined(tmp_path, monkeypatch):
     patches = [patch(ZNE[:, 90:], at=0.03), patch(ZNE[:, :90], unit="m")]
     for number, part in enumerate(patches):
         part.io.write(tmp_path / f"{number}.h5", "dasdae")
@@ -133,6 +135,8 @@ def test_spools_in_memory_and_on_disk_are_joined(tmp_path):
     assert_array_equal(gpupick.open(dascore.spool(patches)), ZNE)
     on_disk = dascore.spool(tmp_path).update(progress=None)
     assert_array_equal(gpupick.open(on_disk.select(distance=(1, 2))), ZNE[1:])
+    monkeypatch.delattr(dascore, "read")  # A spool of whole files is opened from their headers.
+    assert_array_equal(gpupick.open(on_disk), ZNE)
 
 
 @pytest.mark.parametrize("virtual", [False, True])

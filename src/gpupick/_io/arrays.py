@@ -13,6 +13,7 @@ import pandas as pd
 from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError
 from gpupick._io.clock import required_rate
+from gpupick._kernels import on_device, to_host
 
 
 def is_instance(value: object, module: str, *names: str) -> bool:
@@ -26,7 +27,7 @@ def is_dask(value: object) -> bool:
 
 
 def is_array(value: object) -> bool:
-    return isinstance(value, np.ndarray) or is_dask(value) or is_instance(value, "cupy", "ndarray")
+    return isinstance(value, np.ndarray) or is_dask(value) or on_device(value)
 
 
 def gap_dtype(dtype: np.dtype) -> np.dtype:
@@ -86,8 +87,7 @@ class ArraySamples:
     def fingerprint(self) -> str:
         from dask.base import tokenize
 
-        on_device = is_instance(self.array, "cupy", "ndarray")
-        return tokenize(self.array.get() if on_device else self.array, self.slots)
+        return tokenize(to_host(self.array), self.slots)
 
 
 def as_cube(array: Any) -> Any:

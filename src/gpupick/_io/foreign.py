@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -72,20 +73,34 @@ class SpoolReader:
         return [rows[part.rows, part.times] for part in parts]
 
 
+def _whole_files(spool: Any, fallback_rate: float | None) -> list[Piece]:
+    """The pieces of a spool that is just its files, from their headers; none if it selects or chunks them."""
+    from gpupick._io.archive import scan_archive
+
+    contents = spool.get_contents()
+    if "path" not in contents or getattr(spool, "_select_kwargs", True):
+        return []
+    root = Path(getattr(spool, "spool_path", ""))
+    pieces, problems = scan_archive([root / path for path in contents["path"]], fallback_rate, strict=False)
+    return pieces if len(pieces) == len(contents) and not problems else []
+
+
 def spool_pieces(spool: Any, fallback_rate: float | None) -> Iterator[Piece]:
-    """The patches of a spool of files are each loaded once here, since only then is their shape certain."""
+    """Patches that a spool selects from its files are each loaded once here, to be sure of their shape."""
     from gpupick._io.labelled import axes_of, pieces_of, rows_of, timing_of
 
     single = is_instance(spool, "dascore", "Patch")
     in_memory = single or is_instance(spool, "dascore.core.spool", "MemorySpool")
+    if not in_memory and (pieces := _whole_files(spool, fallback_rate)):
+        yield from pieces
+        return
     for number, patch in enumerate([spool] if single else spool):
         data = patch_as_dataarray(patch)
         rows = rows_of(data, axes_of(data))
         if not in_memory:
             rows = Stored.whole(SpoolReader(spool[number : number + 1]), None, rows.shape, rows.dtype)
-        yield from pieces_of(
-            data, f"patch {number}", rows, timing_of(data, axes_of(data).time, fallback_rate)
-        )
+        timing = timing_of(data, axes_of(data).time, fallback_rate)
+        yield from pieces_of(data, f"patch {number}", rows, timing)
 
 
 @dataclass(frozen=True, eq=False)

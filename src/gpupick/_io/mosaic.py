@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpupick._engine.recording import Problem
-from gpupick._io.arrays import ArraySamples, gap_dtype, is_instance, unmasked
+from gpupick._io.arrays import ArraySamples, gap_dtype, unmasked
 from gpupick._io.pieces import PartlyReadError, Reader, Stored
 from gpupick._io.problems import cause_of
+from gpupick._kernels import to_host
 
 
 class Tile(NamedTuple):
@@ -196,8 +197,7 @@ def _loaded(tiles: Iterable[Tile], problems: list[Problem], stand_in: bool = Fal
         if isinstance(tile.data, Stored):
             by_reader[tile.data.reader].append(tile)
         else:
-            on_device = is_instance(tile.data, "cupy", "ndarray")
-            yield tile._replace(data=tile.data.get() if on_device else np.asarray(unmasked(tile.data)))
+            yield tile._replace(data=np.asarray(to_host(unmasked(tile.data))))
     for reader, group in by_reader.items():
         try:
             arrays = list(reader.read([tile.data for tile in group]))

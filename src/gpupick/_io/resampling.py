@@ -14,6 +14,7 @@ from gpupick._io import clock
 from gpupick._io.arrays import gap_dtype
 from gpupick._io.extents import extent_coordinates
 from gpupick._io.mosaic import merged
+from gpupick._kernels import to_host
 
 # Half the width of the Lanczos kernel, in samples of the lower rate. It is short because it is
 # symmetric: this is also how far an onset can leak ahead of itself.
@@ -85,7 +86,7 @@ class ResampledCut:
                 origin.samples.read() if isinstance(origin.samples, Unread) else (origin.samples, [])
             )
             problems += failures
-            old = np.asarray(old)
+            old = np.asarray(to_host(old))
             # Positions come from whole-grid numbers, so that no cut can change a value.
             positions = np.arange(self.window.start, self.window.stop) * origin.step - origin.delay
             batch = max(MAX_TAPS // max(2 * _reach(origin.step), old.shape[0] * old.shape[1]), 1)

@@ -13,6 +13,7 @@ Z, N, E = range(3)
 SLOTS = {"Z": Z, "UD": Z, "N": N, "NS": N, "Y": N, "R": N, "1": N, "E": E, "EW": E, "X": E, "T": E, "2": E}
 # SEED instrument codes for tilt, creep, clocks, pressure, voltage, magnetism, weather and mass position.
 NOT_SEISMIC = re.compile(r"[A-Z][ABCDEFIKMOQRTUVW].|VPB|LPL")
+LONG_PERIOD = 1.0  # Hz
 # K-NET and KiK-net put the direction first, and number the sensors of a borehole station.
 DIRECTION_FIRST = re.compile(r"(UD|NS|EW)(\d?)")
 
@@ -64,14 +65,14 @@ def _traces(sensor: dict[str, list[Piece]]) -> list[dict[int, list[Piece]]]:
 
 
 def _seismic(pieces: Sequence[Piece]) -> Sequence[Piece]:
-    """Leave out pressure and state-of-health channels, unless there is nothing else to pick."""
-    channels: set[Channel] = {piece.label for piece in pieces}
-    others = {channel for channel in channels if not _is_seismic(channel.code.upper())}
-    if not others or others == channels:
+    """Leave out pressure, state-of-health and long-period channels, unless there is nothing else to pick."""
+    channels: dict[Channel, float] = {piece.label: piece.rate for piece in pieces}
+    others = {x for x, rate in channels.items() if rate <= LONG_PERIOD or not _is_seismic(x.code.upper())}
+    if not others or len(others) == len(channels):
         return pieces
     names = sorted(".".join(channel) for channel in others)
     more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    warn(f"left out channels that do not record ground motion: {', '.join(names[:5])}{more}")
+    warn(f"left out channels that are not seismic, or too slow to pick: {', '.join(names[:5])}{more}")
     return [piece for piece in pieces if piece.label not in others]
 
 

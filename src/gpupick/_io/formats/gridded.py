@@ -52,6 +52,7 @@ def scan(path: str, engine: str, fallback_rate: float | None) -> list[Piece]:
 
     if engine == "zarr":
         _refuse_pickles(Path(path))
+        _refuse_bare_array(Path(path))
     reader = GriddedReader(path, engine)
     with reader.open(decode_times=True) as dataset:
         data = dataset[_waveform_variable(dataset)]
@@ -83,6 +84,14 @@ def _waveform_variable(dataset: Any) -> Any:
             f"cannot tell which of its variables {largest} to pick; open it with xarray and pass one"
         )
     return chosen[0]
+
+
+def _refuse_bare_array(store: Path) -> None:
+    root = store / "zarr.json"
+    if (store / ".zarray").exists() or (root.exists() and "shape" in json.loads(root.read_bytes())):
+        raise GpupickError(
+            "a bare Zarr array has no clock; pass dask.array.from_zarr(path) and a sampling_rate"
+        )
 
 
 def _refuse_pickles(store: Path) -> None:
