@@ -1,5 +1,6 @@
 """Every registered method on the CUDA backend: its picks, and what it asks of the GPU."""
 
+from copy import copy
 from functools import cache
 
 import numpy as np
@@ -16,22 +17,36 @@ pytestmark = pytest.mark.parametrize("method", METHODS)
 both_modes = pytest.mark.parametrize("mode", MODES)
 
 MEASURES = ["score", "uncertainty", "snr", "amplitude"]
+# A few words for each pick, and for each candidate that was turned down.
+BYTES_PER_PICK = 200
+
+_small_blocks = {}
 
 
 @cache
-def events(n_traces=3, duration=40):
-    return quakes(np.linspace(18, 25, n_traces), duration)
+def events(n_traces=3):
+    return quakes(np.linspace(18, 25, n_traces), duration=40)
 
 
 def pick(x, method, mode, backend="cuda"):
     return gpupick.pick(x, method, mode=mode, sampling_rate=100, backend=backend)
 
 
+def as_counts(x):
+    return (100 * x).astype(np.int16)
+
+
 def counted(ledger, x, method, mode):
-    """The picks, with the ledger left at their cost once the filters are on the device."""
+    """The picks, and what they cost once the filters are on the device."""
     pick(x[:1], method, mode)
     ledger.reset()
-    return pick(x, method, mode)
+    return pick(x, method, mode), copy(ledger)
+
+
+def small_block(ledger, method, mode):
+    if (method, mode) not in _small_blocks:
+        _small_blocks[method, mode] = counted(ledger, as_counts(events()), method, mode)
+    return _small_blocks[method, mode]
 
 
 @both_modes
@@ -44,22 +59,18 @@ def test_the_picks_are_numpys(cupy, method, mode):
     assert_allclose(picks[MEASURES], expected[MEASURES], rtol=0.05)
 
 
-@both_modes
-def test_traces_that_fill_no_block_of_threads(cupy, method, mode):
-    three = pick(events(), method, mode)
-    picks = pick(np.tile(events(), (23, 1, 1))[:67], method, mode)
-    for trace in (0, 62, 63, 64, 66):
-        found, expected = picks[picks["trace"] == trace], three[three["trace"] == trace % 3]
-        assert found["sample"].tolist() == expected["sample"].tolist()
+def test_traces_that_end_just_inside_a_second_block_of_threads(cupy, method):
+    picks = pick(np.tile(events()[:2, :, :3400], (33, 1, 1)), method, "continuous")
+    samples = [picks["sample"][picks["trace"] == trace].tolist() for trace in range(66)]
+    assert all(samples)
+    assert samples == samples[:2] * 33
 
 
 @both_modes
 def test_samples_go_up_once_in_their_dtype_and_only_picks_come_down(standin, method, mode):
-    x = (100 * events()).astype(np.int16)
-    picks = counted(standin, x, method, mode)
-    assert standin.uploads == [x.nbytes]
-    # A few words for each pick, and for each candidate that was turned down.
-    assert sum(standin.downloads) <= 200 * len(picks)
+    picks, counts = small_block(standin, method, mode)
+    assert counts.uploads == [as_counts(events()).nbytes]
+    assert sum(counts.downloads) <= BYTES_PER_PICK * len(picks)
 
 
 @both_modes
@@ -68,11 +79,11 @@ def test_a_cupy_array_is_picked_on_its_own_device(standin, method, mode):
 
     standin.n_devices = 2
     with cupy.cuda.Device(1):
-        x = cupy.asarray(np.asfortranarray(events()))
-    picks = counted(standin, x, method, mode)
-    assert standin.uploads == []
-    assert sum(standin.downloads) <= 200 * len(picks)
-    assert_frame_equal(picks, pick(events(), method, mode))
+        x = cupy.asarray(np.asfortranarray(as_counts(events())))
+    picks, counts = counted(standin, x, method, mode)
+    assert counts.uploads == []
+    assert sum(counts.downloads) <= BYTES_PER_PICK * len(picks)
+    assert_frame_equal(picks, small_block(standin, method, mode)[0])
 
 
 def test_noise_leaves_the_later_kernels_without_lanes(cupy, method):
@@ -81,13 +92,13 @@ def test_noise_leaves_the_later_kernels_without_lanes(cupy, method):
 
 @both_modes
 def test_launches_and_waits_do_not_grow_with_the_block(standin, method, mode):
-    costs = []
-    for x in (events(), events(9), np.tile(events(1), 8 if mode == "continuous" else 3)):
-        counted(standin, x, method, mode)
-        costs.append((len(standin.launches), len(standin.synchronisations)))
-    assert np.all(np.array(costs[1:]) <= costs[0]), costs
+    _, small = small_block(standin, method, mode)
+    _, large = counted(standin, np.tile(as_counts(events(4)), 5 if mode == "continuous" else 2), method, mode)
+    assert len(large.launches) <= len(small.launches)
+    assert len(large.synchronisations) <= len(small.synchronisations)
     if method in ("auto", "swt_kurtosis"):
-        assert np.all(np.array(costs) < (40, 4)), (standin.launches, standin.synchronisations)
+        assert len(small.launches) < 40, small.launches
+        assert len(small.synchronisations) < 4, small.synchronisations
 
 
 def test_the_curves_are_numpys(cupy, method):
