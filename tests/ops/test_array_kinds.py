@@ -16,9 +16,13 @@ OPERATIONS = {
     "dwt": lambda x, **more: ops.dwt(x, "db2", 2, **more)[1],
     "fractal": lambda x, **more: ops.fractal_dimension(x, 20, **more),
     "idwt": lambda x, **more: ops.idwt(ops.dwt(x, "db2", 2, **more), **more),
+    "envelope": ops.envelope,
     "kurtosis": lambda x, **more: ops.sliding_kurtosis(x, 20, **more),
     "smooth": lambda x, **more: ops.edge_preserving_smooth(x, 5, **more),
     "spectrogram": lambda x, **more: ops.spectrogram(x, 20, **more),
+    "multiresolution": ops.multiresolution,
+    "packets": lambda x, **more: ops.wavelet_packets(x, "db2", 2, **more),
+    "pursuit": lambda x, **more: ops.matching_pursuit(x, 5, **more).residual,
     "sta_lta": lambda x, **more: ops.sta_lta(x, 5, 20, **more),
     "swt": lambda x, **more: ops.swt(x, "haar", 2, **more),
 }

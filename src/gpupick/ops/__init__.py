@@ -10,10 +10,15 @@ from gpupick.ops._aic import aic
 from gpupick.ops._cwt import cwt
 from gpupick.ops._denoise import denoise
 from gpupick.ops._dwt import dwt, idwt
+from gpupick.ops._envelope import envelope
 from gpupick.ops._filter import bandpass
 from gpupick.ops._fractal import fractal_dimension
 from gpupick.ops._kurtosis import sliding_kurtosis
+from gpupick.ops._multiresolution import multiresolution
+from gpupick.ops._packets import wavelet_packets
 from gpupick.ops._polarization import sliding_polarization
+from gpupick.ops._pursuit import matching_pursuit
+from gpupick.ops._rotate import rotate
 from gpupick.ops._smooth import edge_preserving_smooth
 from gpupick.ops._spectrogram import spectrogram
 from gpupick.ops._sta_lta import sta_lta
@@ -26,11 +31,16 @@ __all__ = [
     "denoise",
     "dwt",
     "edge_preserving_smooth",
+    "envelope",
     "fractal_dimension",
     "idwt",
+    "matching_pursuit",
+    "multiresolution",
+    "rotate",
     "sliding_kurtosis",
     "sliding_polarization",
     "spectrogram",
     "sta_lta",
     "swt",
+    "wavelet_packets",
 ]

@@ -15,7 +15,7 @@ from gpupick.ops._windows import windows
 LEAST_VARIANCE = 1e-20
 # Splits whose AIC is this close to the best one's count as plausible. The usual 2 to 4 holds for
 # independent samples, and neighbouring samples of a seismogram are far from that.
-_PLAUSIBLE = 10.0
+PLAUSIBLE = 10.0
 
 
 def aic(x: Any, *, backend: str = "auto") -> Any:
@@ -80,14 +80,14 @@ def refine(
     n = min(max(n_before + n_after, 4), x.shape[1])
     if fused(x):
         sizes = {"window": n_settle + n, "change": n, "onset": (), "contrast": (), "spread": ()}
-        settings = {"sections": section_table(sections), "n_before": n_before, "tolerance": _PLAUSIBLE}
+        settings = {"sections": section_table(sections), "n_before": n_before, "tolerance": PLAUSIBLE}
         return Refined(*launch("aic_refine", x=x, lane=lane, rough=rough, **settings, **sizes))
     start = np.clip(rough - n_before, 0, x.shape[1] - n)
     near = filtered(windows(x, lane, start - n_settle, n_settle + n), sections)[:, n_settle:]
     change, whole = _changes(near, LEAST_VARIANCE)
     change = change[:, 1:-1]
     split = change.argmin(axis=1) + 2
-    plausible = change - change.min(axis=1, keepdims=True) <= _PLAUSIBLE
+    plausible = change - change.min(axis=1, keepdims=True) <= PLAUSIBLE
     spread = np.where(plausible, np.abs(np.arange(2, n - 1) - split[:, None]), 0).max(axis=1)
     early = np.arange(n) < split[:, None]
     before, after = (near**2).mean(axis=1, where=early), (near**2).mean(axis=1, where=~early)

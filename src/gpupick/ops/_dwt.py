@@ -40,7 +40,7 @@ def dwt(
         The approximation, then the details from level `level` down to 1.
     """
     compute = partial(
-        decompose, bank=filter_bank(wavelet), n_levels=count("level", level, 1, 30), mode=_known(mode)
+        decompose, bank=filter_bank(wavelet), n_levels=count("level", level, 1, 30), mode=known_mode(mode)
     )
     return list(Batched(compute, gives=_dims(level), offset="linear", backend=backend)(x))
 
@@ -73,7 +73,7 @@ def idwt(
     if not isinstance(coefficients, list | tuple) or len(coefficients) < 2:
         raise GpupickError("idwt needs the list that dwt returns: an approximation and at least one detail")
     bank = filter_bank(wavelet)
-    longest = _reconstructed_length(n_samples(coefficients[-1]), bank, _known(mode))
+    longest = _reconstructed_length(n_samples(coefficients[-1]), bank, known_mode(mode))
     length = longest if length is None else count("length", length, 1, longest)
 
     def compute(*levels: Array) -> Array:
@@ -132,7 +132,7 @@ def _dims(n_levels: int) -> list[tuple[str]]:
     return [("approximation",), *((f"detail_{level}",) for level in range(n_levels, 0, -1))]
 
 
-def _known(mode: str) -> str:
+def known_mode(mode: str) -> str:
     if mode not in MODES:
         raise unknown("mode", mode, MODES)
     return mode

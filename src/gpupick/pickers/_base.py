@@ -81,12 +81,16 @@ class Picker(Settings):
         factor = 2 * self._shortest(rate) / seconds if seconds else float("inf")
         low, high = self.band[0] * factor, min(self.band[1] * factor, 0.4 * rate)
         changes = [f"band=({float(f'{low:.2g}'):g}, {float(f'{high:.2g}'):g})"]
-        changes += [f"{name}={getattr(self, name) / factor:.2g}" for name in self._windows()]
+        changes += self._shortened(factor)
         advice = f"try {', '.join(changes)}" if 2 * low < high else "no band fits so few samples"
         return (
             f"a record of {seconds:g} s is too short for {self.name} with band={self.band}, "
             f"which needs {self._shortest(rate):.3g} s; {advice}"
         )
+
+    def _shortened(self, factor: float) -> list[str]:
+        """Each duration divided by `factor`, as a user would set it."""
+        return [f"{name}={getattr(self, name) / factor:.2g}" for name in self._windows()]
 
     def _is_preset(self, name: str) -> bool:
         return bool(getattr(self, name) == type(self).model_fields[name].default)

@@ -87,17 +87,25 @@ class WindowedPicker(PaperPicker):
         return self._locate(block, None)
 
     def _pick_continuous(self, block: Block) -> Onsets:
+        lane, trigger = self._triggers(block)
+        start, search, length = self._window(block, trigger)
+        found = self._locate(block.cut(lane, start, length), search)
+        return found._replace(lane=lane, sample=found.sample + start).where(found.sample >= 0)
+
+    def _triggers(self, block: Block) -> tuple[Array, Array]:
+        """Their lanes and samples, sorted by both."""
         n_quiet = block.samples(_QUIET * self._timescale)
         slots, _ = triggers(
             block.vertical, self._bandpass(block.rate), self._averages(block), self.trigger, n_quiet
         )
-        lane, trigger = occupied(slots)
+        return occupied(slots)
+
+    def _window(self, block: Block, trigger: Array) -> tuple[Array, range, int]:
+        """Where each trigger's window starts, the samples of it that are searched, and its length."""
         n_before, n_after = map(block.samples, self._surroundings(block.rate))
         n_early, n_late = map(block.samples, self._search)
-        start = trigger - (n_early + n_before)
         search = range(n_before, n_before + n_early + n_late)
-        found = self._locate(block.cut(lane, start, search.stop + n_after), search)
-        return found._replace(lane=lane, sample=found.sample + start).where(found.sample >= 0)
+        return trigger - (n_early + n_before), search, search.stop + n_after
 
     def _curves(self, block: Block) -> dict[str, Array]:
         detector = energy_ratio(filtered(block.vertical, self._bandpass(block.rate)), self._averages(block))

@@ -8,7 +8,7 @@ KERNEL(sliding_polarization, In x, Scratch suffix, Out eigenvalues, Out directio
   const auto motion = [&](int t) { return Motion{x.row(0)[t], x.row(1)[t], x.row(2)[t]} * gain; };
   for (int r = 0; r < 3; ++r)
     for (int t = 0; t < suffix.n_rows - 1; ++t) eigenvalues.row(r)[t] = direction.row(r)[t] = not_a_number();
-  each_covariance(motion, x.n, suffix.n_rows, suffix, [&](int t, Matrix covariance) {
+  each_covariance(motion, 1, x.n, suffix.n_rows, suffix, [&](int t, Matrix covariance) {
     const Ellipsoid shape(covariance);
     const Motion axis = shape.axis();
     eigenvalues.row(0)[t] = shape.largest * loss * loss;

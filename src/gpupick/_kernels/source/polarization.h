@@ -88,6 +88,12 @@ struct Ellipsoid {
     return v * (where(v.z < 0.f, -1.f, 1.f) / square_root(dot(v, v)));
   }
 
+  // The square of the axis's vertical part, which the projection on the axis holds without any root.
+  LANE Real steepness() const {
+    const Real flat = 0.5f * (1.f - apart.zz + ratio(pair.zz, half_gap));
+    return minimum(maximum(where(is_long, apart.zz, flat), 0.f), 1.f);
+  }
+
   // The largest root of x^3 - 3 x = d, which is 2 cos(acos(d / 2) / 3), for d from 0 to 2.
   static LANE Real lone_root(Real d) {
     const Real x = 1.73218f + d * (0.16522f + d * (-0.020317f + d * 0.002344f));
@@ -119,22 +125,25 @@ struct Moments {
   }
 };
 
-// Calls use(t, matrix) with the covariance of each full window of motion(t) that ends at a t below `length`.
+// Calls use(i, matrix) with the covariance of each full window of motion(t) that ends with hop i < n_hops.
 // As in window_sum.h nothing is subtracted, and moments are taken about each block's first sample, which
-// lies in every window that ends in the block. `suffix` has n_window rows of Moments::kSize.
+// lies in every window that ends in the block. A window is `span` hops; `suffix` has a row for each.
 template <class Source, class Use>
-LANE void each_covariance(Source motion, int length, int n_window, Scratch suffix, Use use) {
-  for (int start = 0; start < length; start += n_window) {
-    const Motion pivot = motion(start);
+LANE void each_covariance(Source motion, int hop, int n_hops, int span, Scratch suffix, Use use) {
+  for (int start = 0; start < n_hops; start += span) {
+    const Motion pivot = motion(start * hop);
+    const auto add_hop = [&](Moments& moments, int i) {
+      for (int t = i * hop; t < (i + 1) * hop; ++t) moments.add(motion(t) - pivot);
+    };
     Moments earlier, later;
-    earlier.store(suffix.row(n_window - 1));
-    for (int i = n_window - 2; start > 0 && i >= 0; --i) {
-      earlier.add(motion(start - n_window + 1 + i) - pivot);
+    earlier.store(suffix.row(span - 1));
+    for (int i = span - 2; start > 0 && i >= 0; --i) {
+      add_hop(earlier, start - span + 1 + i);
       earlier.store(suffix.row(i));
     }
-    for (int t = start, end = least(start + n_window, length); t < end; ++t) {
-      later.add(motion(t) - pivot);
-      if (t >= n_window - 1) use(t, later.plus_stored(suffix.row(t - start)).covariance(1.f / n_window));
+    for (int i = start, end = least(start + span, n_hops); i < end; ++i) {
+      add_hop(later, i);
+      if (i >= span - 1) use(i, later.plus_stored(suffix.row(i - start)).covariance(1.f / (span * hop)));
     }
   }
 }

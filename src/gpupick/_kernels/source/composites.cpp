@@ -1,0 +1,88 @@
+// Curves that join wavelet scales. Row component * n_scales + scale of `scales` is that scale.
+#include "polarization.h"
+
+// The mean or the product of the scales' values, one scale at a time.
+LANE void join(Real& joined, Real value, int scale, int n_scales, bool product) {
+  if (product) joined = scale ? joined * value : value;
+  else joined += value * (1.f / n_scales);
+}
+
+// The power of the stretch of the given rank from the quietest, and that of the loudest, weighted and added.
+template <class Source>
+LANE Real power_floor(Source motion, int n, int rank, float of_noise, float of_peak, Scratch powers) {
+  const int length = n / powers.n;
+  for (int i = 0; i < powers.n; ++i) {
+    Real sum = splat(0.f);
+    for (int t = i * length; t < (i + 1) * length; ++t) sum += dot(motion(t), motion(t));
+    for (int j = 0; j < i; ++j) {
+      const Real lower = minimum(powers[j], sum);
+      sum = maximum(powers[j], sum), powers[j] = lower;
+    }
+    powers[i] = sum;
+  }
+  return (of_noise * powers[rank] + of_peak * powers[powers.n - 1]) / float(length);
+}
+
+LANE Real varimax_norm(In curve) {
+  const Real gain = headroom_gain(curve);
+  Real squares = splat(0.f), fourths = squares;
+  for (int t = 0; t < curve.n; ++t) {
+    const Real square = (curve[t] * gain) * (curve[t] * gain);
+    squares += square, fourths += square * square;
+  }
+  return ratio(ratio(fourths, squares), squares);
+}
+
+// `spans` are the windows in hops, and `trials` has a row for each. ops/_composites.py defines the rest.
+KERNEL(rectilinearity, In scales, Table spans, int hop, int rank, float of_noise, float of_peak, int literal,
+       int product, Scratch powers, Scratch suffix, Scratch trials, Out composite, IntOut choice) {
+  const int n_scales = scales.n_rows / 3, n = composite.n;
+  for (int w = 0; w < spans.n; ++w)
+    for (int i = 0; i < n; ++i) trials.row(w)[i] = splat(0.f);
+  for (int s = 0; s < n_scales; ++s) {
+    const In z = scales.row(s), north = scales.row(n_scales + s), east = scales.row(2 * n_scales + s);
+    const auto motion = [&](int t) { return Motion{z[t], north[t], east[t]}; };
+    const Real floor = power_floor(motion, scales.n, rank, of_noise, of_peak, powers);
+    for (int w = 0; w < spans.n; ++w) {
+      const int span = int(spans[w]), lag = literal ? span / 2 : 0;
+      each_covariance(motion, hop, n, span, suffix, [&](int i, Matrix covariance) {
+        const Ellipsoid shape(covariance);
+        const Real value = ratio(shape.largest - shape.middle, shape.largest + floor);
+        join(trials.row(w)[i - lag], literal ? value : value * shape.steepness(), s, n_scales, product);
+      });
+    }
+  }
+  Peak spikiest;
+  spikiest.index = splat(0);
+  for (int w = 0; w < spans.n; ++w) {
+    spikiest.offer(varimax_norm(trials.row(w)), w);
+    for (int i = 0; i < n; ++i) composite[i] = where(spikiest.index == w, trials.row(w)[i], composite[i]);
+  }
+  choice[0] = spikiest.index;
+}
+
+// `scales` and `quadratures` hold the radial scales, then the transverse ones.
+KERNEL(transverse_ratio, In scales, In quadratures, IntIn first, IntIn stop, float water_level, int product,
+       Scratch envelopes, Out composite) {
+  const int n_scales = scales.n_rows / 2, n = composite.n;
+  Real peak = splat(0.f);
+  for (int s = 0; s < n_scales; ++s) {
+    for (int t = 0; t < n; ++t) {
+      const auto envelope = [&](int r) {
+        const Real real = scales.row(r)[t], imaginary = quadratures.row(r)[t];
+        return where((t >= first[0]) & (t < stop[0]), square_root(real * real + imaginary * imaginary), 0.f);
+      };
+      const Real transverse = envelope(n_scales + s), both = envelope(s) + transverse;
+      envelopes.row(s)[t] = transverse, envelopes.row(n_scales + s)[t] = both;
+      peak = maximum(both, peak);
+    }
+  }
+  for (int t = 0; t < n; ++t) {
+    Real joined = splat(0.f);
+    for (int s = 0; s < n_scales; ++s) {
+      const Real value = ratio(envelopes.row(s)[t], envelopes.row(n_scales + s)[t] + water_level * peak);
+      join(joined, value, s, n_scales, product);
+    }
+    composite[t] = joined;
+  }
+}

@@ -1,0 +1,51 @@
+"""A trace as the sum of its wavelet scales."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pywt
+
+from gpupick._kernels import Array, fused, launch
+from gpupick.ops._batched import Batched
+from gpupick.ops._checks import count
+from gpupick.ops._dwt import MODES, decompose, known_mode, reconstruct
+from gpupick.ops._wavelets import Bank, filter_bank
+
+
+def multiresolution(
+    x: Any, wavelet: Any = "db4", level: int = 5, mode: str = "symmetric", *, backend: str = "auto"
+) -> Any:
+    """Each level of `dwt` reconstructed on its own, as `pywt.mra` with ``transform="dwt"``.
+
+    The scales add up to the trace. They are not causal: each spreads an onset to both sides.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+    wavelet, level, mode
+        As for `dwt`.
+    backend : str
+        See `gpupick.ops`.
+
+    Returns
+    -------
+    array, shape (..., level + 1, time)
+        The approximation, then the details from level `level` down to 1.
+    """
+    n_levels = count("level", level, 1, 30)
+    compute = partial(scales, bank=filter_bank(wavelet), n_levels=n_levels, mode=known_mode(mode))
+    return Batched(compute, gives=[("scale", "time")], offset="linear", backend=backend)(x)
+
+
+def scales(x: Array, bank: Bank, n_levels: int, mode: str = "symmetric", details_only: bool = False) -> Array:
+    n, n_scales = x.shape[1], n_levels + (not details_only)
+    if fused(x):
+        longest = max(pywt.dwt_coeff_len(n, len(bank.low), mode), len(bank.low))
+        sizes = {"smooth": (2, longest), "detail": longest, "work": (2, longest), "scales": (n_scales, n)}
+        return launch(
+            "multiresolution", x=x, n_levels=n_levels, mode=MODES.index(mode), **bank._asdict(), **sizes
+        )
+    levels = decompose(x, bank, n_levels, mode)
+    alone = [[y if y is kept else np.zeros_like(y) for y in levels] for kept in levels[-n_scales:]]
+    return np.stack([reconstruct(one, bank, mode)[:, :n] for one in alone], axis=1)

@@ -1,0 +1,53 @@
+"""Decimation to a rate at which wavelet scales mean the same frequencies, whatever the data's rate."""
+
+from dataclasses import dataclass
+from math import log2
+
+from gpupick._kernels import Array, namespace
+from gpupick.ops._filter import Sections, butterworth, filtered
+from gpupick.ops._multiresolution import scales
+from gpupick.ops._wavelets import filter_bank
+
+
+@dataclass(frozen=True)
+class Octaves:
+    """Every `step`-th sample is kept, so that scale 1 is the top octave of `band`."""
+
+    band: tuple[float, float]
+    rate: float
+
+    @property
+    def step(self) -> int:
+        return max(round(self.rate / (2 * self.band[1])), 1)
+
+    @property
+    def n_scales(self) -> int:
+        return max(round(log2(self.rate / self.step / (2 * self.band[0]))), 1)
+
+    def samples(self, seconds: float) -> int:
+        return round(seconds * self.rate / self.step)
+
+    def decimated(self, x: Array, highpass: bool) -> Array:
+        """Of (lane, component, time)."""
+        low, high = self.band[0] if highpass else None, self.band[1] if self.step > 1 else None
+        return each_filtered(x, butterworth(low, high, self.rate, 2) if low or high else ())[
+            ..., :: self.step
+        ]
+
+    def details(self, decimated: Array, wavelet: str) -> Array:
+        """(lane, component, scale, time), from the coarsest scale to the finest."""
+        n_lanes, n_components, n = decimated.shape
+        rows = decimated.reshape(n_lanes * n_components, n)
+        details = scales(rows, filter_bank(wavelet), self.n_scales, details_only=True)
+        return details.reshape(n_lanes, n_components, self.n_scales, n)
+
+
+def restored(curve: Array, step: int, n_samples: int) -> Array:
+    """A (lane, time) curve with one value every `step` samples, at the data's rate."""
+    xp = namespace(curve)
+    return curve[:, xp.minimum(xp.arange(n_samples) // step, curve.shape[1] - 1)]
+
+
+def each_filtered(x: Array, sections: Sections) -> Array:
+    """Of (lane, component, time)."""
+    return filtered(x.reshape(len(x) * x.shape[1], x.shape[2]), sections).reshape(x.shape)
