@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -76,15 +76,14 @@ def _labels(lane: np.ndarray, seconds: np.ndarray, arrivals: Sequence[list]) -> 
     return allowed, shift
 
 
-def shuffled(rng: Generator, batches: Sequence[Batch], n_scenes: int) -> Iterator[Candidates]:
-    """One pass over fresh views of the scenes, `n_scenes` at a time and from many batches each."""
-    for group in np.array_split(rng.permutation(len(batches)), max(len(batches) // 48, 1)):
-        scenes = []
-        for index in group:
-            candidates = see(rng, batches[index]).candidates
-            bounds = np.flatnonzero(np.diff(candidates.places[:, LANE], prepend=-1, append=-1))
-            scenes += [[column[a:b] for column in candidates] for a, b in pairwise(bounds)]
-        for chosen in np.array_split(rng.permutation(len(scenes)), len(scenes) // n_scenes):
-            step = Candidates(*map(np.concatenate, zip(*(scenes[i] for i in chosen), strict=True)))
-            step.places[:, LANE] = np.repeat(np.arange(len(chosen)), [len(scenes[i][0]) for i in chosen])
-            yield step
+def each_scene(rng: Generator, batch: Batch) -> list[Candidates]:
+    """One view of a batch, scene by scene."""
+    candidates = see(rng, batch).candidates
+    bounds = np.flatnonzero(np.diff(candidates.places[:, LANE], prepend=-1, append=-1))
+    return [Candidates(*(column[a:b] for column in candidates)) for a, b in pairwise(bounds)]
+
+
+def joined(scenes: Sequence[Candidates]) -> Candidates:
+    step = Candidates(*map(np.concatenate, zip(*scenes, strict=True)))
+    step.places[:, LANE] = np.repeat(np.arange(len(scenes)), [len(scene.places) for scene in scenes])
+    return step

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from examples import Candidates, each_scene
 from fit_refiner import fit_refiner
 from fit_scorer import fit_scorer
 from scenes import Batch, batches
@@ -21,7 +22,9 @@ from scenes import Batch, batches
 from gpupick.pickers._auto.fitted import Weights
 
 SHIPPED = Path(__file__).parents[1] / "src/gpupick/pickers/_auto/weights.json"
-N_SCENES = 28_000
+N_SCENES = 32_000
+# Each scene is seen this many times, at another speed, band and phase of the frames.
+N_VIEWS = 2
 # Sets from one network or one analyst are left out together.
 FOLDS = [
     ["corinth", "noise_obs", "nz_alpine_100hz", "nz_alpine_200hz"],
@@ -30,10 +33,17 @@ FOLDS = [
 ]
 
 
-def fit(scenes: Sequence[Batch]) -> Weights:
-    rng = np.random.default_rng(0)
-    scorer = fit_scorer(rng, scenes, n_passes=3)
-    return scorer | fit_refiner(rng, scenes[:200], scorer, n_passes=5)
+def viewed(scenes: Sequence[Batch]) -> list[list[Candidates]]:
+    """For each batch, the views of its scenes."""
+    rng = np.random.default_rng(1)
+    return [[view for _ in range(N_VIEWS) for view in each_scene(rng, batch)] for batch in scenes]
+
+
+def fit(scenes: Sequence[Batch], views: list[list[Candidates]], left_out: Sequence[str] = ()) -> Weights:
+    rng = np.random.default_rng(2)
+    kept = [index for index, batch in enumerate(scenes) if batch.sets.isdisjoint(left_out)]
+    scorer = fit_scorer(rng, [view for index in kept for view in views[index]], n_passes=4)
+    return scorer | fit_refiner(rng, [scenes[index] for index in kept[:600]], scorer, n_passes=5)
 
 
 def save(weights: Weights, path: Path) -> None:
@@ -47,13 +57,13 @@ def main() -> None:
     parser.add_argument("--folds", type=Path)
     args = parser.parse_args()
     scenes = list(batches(args.records, N_SCENES))
+    views = viewed(scenes)
     if args.folds is None:
-        save(fit(scenes), SHIPPED)
+        save(fit(scenes, views), SHIPPED)
         return
     args.folds.mkdir(parents=True, exist_ok=True)
     for left_out in FOLDS:
-        rest = [batch for batch in scenes if batch.sets.isdisjoint(left_out)]
-        save(fit(rest), args.folds / f"{'+'.join(left_out)}.json")
+        save(fit(scenes, views, left_out), args.folds / f"{'+'.join(left_out)}.json")
 
 
 if __name__ == "__main__":

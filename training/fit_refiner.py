@@ -55,6 +55,8 @@ def _examples(rng: Generator, batch: Batch, scorer: Weights) -> tuple[np.ndarray
     guesses = np.stack(
         [verdicts[:, LANE], frame, verdicts[:, SPREAD], phase[found]], axis=1, dtype=np.float32
     )
-    samples, cues, _ = onset_cues(x, guesses, scale)
+    # The same weights serve the second search, which starts near the onset and knows nothing of the guess.
+    first_result = np.round((label + rng.laplace(0, 0.5, len(label))) * scale.hop)[:, None]
+    samples, cues, _ = onset_cues(x, guesses, scale, first_result if rng.random() < 0.45 else None)
     error = np.abs(samples / scale.hop - label[:, None])
-    return cues, (np.exp(-error / LABEL_ERROR) + 1e-3).astype(np.float32)
+    return cues, (np.exp(-error / LABEL_ERROR) + 3e-4).astype(np.float32)

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 from descent import Adam, Layer
-from examples import Candidates, shuffled
+from examples import Candidates, joined
 from numpy.random import Generator
-from scenes import BATCH, Batch
 
 from gpupick.pickers._auto.features import N_FEATURES, N_PER_BAND
 from gpupick.pickers._auto.fitted import Weights, octaves
@@ -25,7 +24,7 @@ _LAGS = np.arange(REACH + 1, dtype=np.float32)
 _FADES = np.stack([octaves(0.1 * _LAGS.clip(1)), 0.01 * _LAGS], axis=1)
 
 
-def fit_scorer(rng: Generator, batches: Sequence[Batch], n_passes: int) -> Weights:
+def fit_scorer(rng: Generator, scenes: Sequence[Candidates], n_passes: int) -> Weights:
     layers = {
         "band": Layer(rng, N_PER_BAND, WIDTH, rectified=True),
         "first": Layer(rng, 2 * WIDTH + N_FEATURES - N_BANDED, N_HIDDEN, rectified=True),
@@ -41,13 +40,14 @@ def fit_scorer(rng: Generator, batches: Sequence[Batch], n_passes: int) -> Weigh
     }
     layers["last"].weights[-1, :2] = layers["alone"].weights[-1] = -3
     layers["fading"].weights[0] -= 0.2
-    adam = Adam(layers, n_passes * len(batches) * BATCH // SCENES_PER_STEP, step=4e-3, decay=0.08)
+    n_steps = len(scenes) // SCENES_PER_STEP
+    adam = Adam(layers, n_passes * n_steps, step=4e-3, decay=0.06)
     for count in range(n_passes):
         loss = 0.0
-        for candidates in shuffled(rng, batches, SCENES_PER_STEP):
-            loss += _loss_and_gradients(layers, candidates)
+        for chosen in np.array_split(rng.permutation(len(scenes)), n_steps):
+            loss += _loss_and_gradients(layers, joined([scenes[index] for index in chosen]))
             adam.step()
-        print(f"scorer, pass {count + 1}: {loss / len(batches) / BATCH:.3f} per scene", flush=True)
+        print(f"scorer, pass {count + 1}: {loss / len(scenes):.3f} per scene", flush=True)
     return {name: layer.weights for name, layer in layers.items() if name != "alone"}
 
 

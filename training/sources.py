@@ -88,7 +88,7 @@ def _wave_train(
     rng: Generator, n: int, frequency: float, rise: float, coda: float, horizontal: float
 ) -> np.ndarray:
     """A polarised direct wave and its scattered coda, starting at sample 0, with a peak RMS near 1."""
-    t = np.arange(1, n + 1) / RATE
+    t = np.arange(1, n + 1, dtype=np.float32) / RATE
     azimuth = rng.uniform(0, 2 * np.pi)
     direction = np.array([[1], [1.4 * horizontal * np.cos(azimuth)], [1.4 * horizontal * np.sin(azimuth)]])
     growth = 1 - np.exp(-t / rise)
@@ -119,7 +119,7 @@ def generated_event(rng: Generator, n: int) -> Event:
         add(0, 1, rng.uniform(1, 6), log_uniform(rng, 0.1, 2), log_uniform(rng, 2, 12), rng.uniform(0.6, 1.5))
         return Event(waveform.astype(np.float32), [("P", 0, 0), ("S", 0.5, 4)])
 
-    lag = log_uniform(rng, 0.4, 36) if rng.random() < 0.6 else rng.uniform(5, 34)
+    lag = log_uniform(rng, 0.4, 36) if rng.random() < 0.55 else rng.uniform(6, 34)
     frequency = float(np.clip(14 * lag**-0.42 * rng.lognormal(0, 0.5), 1.3, 35))
     if rng.random() < 0.15:
         frequency = log_uniform(rng, 1.5, 20)
@@ -136,7 +136,7 @@ def generated_event(rng: Generator, n: int) -> Event:
     s_level = p_level * log_uniform(rng, 0.8, 12)
     s_shape = (
         frequency * rng.uniform(0.45, 1),
-        log_uniform(rng, 0.01, 0.06 + 0.05 * lag),
+        log_uniform(rng, 0.01, 0.06 + 0.08 * lag),
         (1 + lag) ** 0.75 * log_uniform(rng, 0.3, 2),
         log_uniform(rng, 1, 4),
     )
@@ -145,6 +145,36 @@ def generated_event(rng: Generator, n: int) -> Event:
         delay = lag * rng.uniform(1.08, 1.6)
         add(delay, s_level * log_uniform(rng, 0.3, 1.2), s_shape[0] * 0.7, 3 * s_shape[1], *s_shape[2:])
     return Event(waveform.astype(np.float32), [("P", 0, 0), ("S", lag, lag)])
+
+
+def generated_shot(rng: Generator, n: int) -> Event:
+    """A smooth first break at the first sample, then larger and slower surface waves, and an air wave."""
+    frequency, t = log_uniform(rng, 1.5, 9), np.arange(n) / RATE
+    source = np.exp(-t * frequency * rng.uniform(0.5, 3)) * (rng.standard_normal(n) * rng.uniform(0, 1) + 1)
+    first = resonate(resonate(source, frequency, rng.uniform(0.7, 2)), 2 * frequency, 0.7, low_pass=True)
+    waveform = first / np.abs(first).max() * rng.choice([-1, 1]) * np.array([[1], [0.3], [0.2]])
+    for _ in range(rng.integers(1, 4)):
+        start, slower = min(round(log_uniform(rng, 0.2, 4) * RATE), n - 2), frequency * rng.uniform(0.4, 1)
+        train = _wave_train(rng, n - start, slower, log_uniform(rng, 0.2, 1.5), log_uniform(rng, 1, 4), 1)
+        waveform[:, start:] += log_uniform(rng, 0.5, 8) * resonate(train, slower, 1, low_pass=True)
+    if rng.random() < 0.5:
+        start = min(round(rng.uniform(0, 2) * RATE), n - 2)
+        air = _wave_train(rng, n - start, rng.uniform(12, 35), 0.01, 0.1, 1)
+        waveform[:, start:] += log_uniform(rng, 0.02, 0.4) * air
+    return Event(waveform.astype(np.float32), [("P", 0, 0), ("S", 0.3, 4.5)])
+
+
+def rustle(rng: Generator, n: int) -> np.ndarray:
+    """A short burst from the first sample on, such as a footfall, with a peak of 1."""
+    burst = _wave_train(
+        rng, n, log_uniform(rng, 2, 20), log_uniform(rng, 0.02, 0.6), log_uniform(rng, 0.5, 4), 1
+    )
+    return burst / np.abs(burst).max()
+
+
+def microseism(rng: Generator, n: int) -> np.ndarray:
+    cycles = rng.uniform(0.08, 0.35, (2, 3, 1)).astype(np.float32) * np.arange(n, dtype=np.float32) / RATE
+    return np.sin(2 * np.pi * (cycles + rng.random((2, 3, 1), np.float32))).sum(axis=0)
 
 
 def generated_noise(rng: Generator, n: int) -> np.ndarray:
@@ -176,7 +206,7 @@ def traffic(rng: Generator, n: int) -> np.ndarray:
 def glitch(rng: Generator, n: int) -> np.ndarray:
     """A spike, a step or a short dropout of height 1, on one component or all."""
     start = rng.integers(n)
-    length = rng.choice([1, 1, 1, 2, 3, n, n, rng.integers(5, 500)])
+    length = rng.choice([1, 1, 1, 2, 3, 4, n, n, rng.integers(5, 500)])
     fault = np.zeros((3, n), np.float32)
     heights = rng.normal(size=3) if rng.random() < 0.4 else np.eye(3)[rng.choice([0, 0, 1, 2])]
     if rng.random() < 0.3:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support.signals import noise, quakes
 
 from gpupick._kernels import to_host, using
-from gpupick.pickers._auto.candidates import find_places, onset_contrast
+from gpupick.pickers._auto.candidates import find_places, hushed, onset_contrast
 from gpupick.pickers._auto.energies import band_energies, decimated
 from gpupick.pickers._auto.features import describe
 from gpupick.pickers._auto.fitted import shipped_weights
@@ -68,6 +68,18 @@ def test_a_tone_falls_in_its_own_band_with_its_own_power(rate):
     )
     assert_array_equal(energy.argmax(axis=1), [1, 2, 3])
     assert_allclose(energy.max(axis=1), 0.5, rtol=0.15)
+
+
+@pytest.mark.parametrize("n_components", [1, 3])
+def test_steady_noise_is_hushed_but_not_around_an_event(n_components, backend, on_backend):
+    x = quakes([100.0] * 8, duration=400, amplitude=4)[:, :n_components]
+    contrast, cells = onset_contrast(band_energies(x, np.zeros(8, np.int32), scale_of(DEFAULT_BAND, 100)))
+    with using(backend):
+        kept = to_host(hushed(on_backend(contrast), on_backend(cells)))
+    with using("numpy"):
+        assert_array_equal(kept, hushed(contrast, cells))
+    assert_array_equal(kept[:, 700:1300], contrast[:, 700:1300])
+    assert np.mean(kept[:, 1500:] > 0) < 0.25
 
 
 def test_decimation_delays_nothing():

@@ -120,6 +120,36 @@ KERNEL(auto_contrast, In energy, Out contrast, Out cells) {
   for (int frame = 0; frame < contrast.n; ++frame) contrast[frame] *= share;
 }
 
+// Adds how unlikely it is in steady noise that `n` cells pass the mean of the eight before them by so much.
+LANE void add_surprise(In cells, int n, float n_independent, Out surprise) {
+  for (int cell = 0; cell < surprise.n; ++cell) {
+    const int at = kEdgeCells + cell;
+    Real before = splat(kSilence), after = splat(0.f);
+    UNROLL for (int i = 1; i <= 8; ++i) before += cells[at - i];
+    for (int i = 0; i < n; ++i) after += cells[at + i];
+    before *= n / 8.f;
+    const Real excess = maximum(after - before, 0.f);
+    surprise[cell] += (n * n_independent) * (excess / before) * (excess / (after + before));
+  }
+}
+
+KERNEL(auto_hush, In contrast, In cells, Table n_independent, float least_surprise, float per_channel, int reach,
+       Scratch surprise, Out hushed) {
+  Real bar = splat(least_surprise);
+  for (int cell = 0; cell < surprise.n; ++cell) surprise.row(0)[cell] = surprise.row(1)[cell] = splat(0.f);
+  for (int channel = 0; channel < cells.n_rows; ++channel) {
+    for (int n = 1; n <= 2; ++n) add_surprise(cells.row(channel), n, n_independent[channel], surprise.row(n - 1));
+    bar += where(cells.row(channel)[kEdgeCells + surprise.n / 2] > 0.f, per_channel, 0.f);
+  }
+  // The latest stirring among the cells up to `reach` ahead.
+  Index latest = splat(-2 * reach);
+  for (int frame = 0, ahead = 0; frame < contrast.n; ++frame) {
+    for (; ahead < surprise.n && ahead <= frame / kCell + reach; ++ahead)
+      latest = where(maximum(surprise.row(0)[ahead], surprise.row(1)[ahead]) > bar, ahead, latest);
+    hushed[frame] = where(latest >= frame / kCell - reach, contrast[frame], 0.f);
+  }
+}
+
 KERNEL(auto_peaks, In contrast, float least_contrast, IntOut is_peak) {
   const auto at = [&](int frame) { return frame < 0 || frame >= contrast.n ? splat(0.f) : contrast[frame]; };
   Peak highest;

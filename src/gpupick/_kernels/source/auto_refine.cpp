@@ -113,7 +113,7 @@ LANE Real source_bearing(In motion, Index onset, int n) {
 }
 
 KERNEL(auto_refine, Pool x, In guess, int factor, int hop, int n_motion, int n_near,
-       float per_scatter, float least_uncertainty, Table views, Table decays, Table first, Table last, Scratch window,
+       int n_fine, float per_scatter, float least_uncertainty, Table views, Table decays, Table first, Table last, Scratch window,
        Scratch filtered, Scratch powers, Scratch work, Scratch cues, Scratch logits, IntOut lane, IntOut onset,
        IntOut phase, Out score, Out uncertainty, Out back_azimuth) {
   lane[0] = to_index(guess[kLane]), phase[0] = to_index(guess[kPhase]), score[0] = guess[kScore];
@@ -122,7 +122,7 @@ KERNEL(auto_refine, Pool x, In guess, int factor, int hop, int n_motion, int n_n
   Real centre = guess[kFrame] * float(hop);
   for (int pass = 0; pass < 2; ++pass) {
     const Index start = to_index(centre + 0.5f) - powers.n / 2;
-    const int n_search = pass ? 2 * n_near + 1 : logits.n;
+    const int n_search = pass ? 2 * n_fine + 1 : logits.n;
     const Span span{powers.n, powers.n / 2 - n_search / 2, n_search, to_real(maximum(-start, 0))};
     for (int c = 0; c < x.n_rows; ++c) x.read(lane[0], splat(c), start - n_settle, window.row(c));
     for (int view = 0; view < kViews; ++view) {
@@ -141,7 +141,7 @@ KERNEL(auto_refine, Pool x, In guess, int factor, int hop, int n_motion, int n_n
       logits[k] = where((sample >= 0) & (sample < x.n), logit, -1e4f);
     }
     Real scatter;
-    const Index best = span.n_margin + summarise(logits.part(0, n_search), pass ? n_search : n_near, scatter);
+    const Index best = span.n_margin + summarise(logits.part(0, n_search), pass ? 0 : n_near, scatter);
     centre = to_real(start + best);
     if (pass == 0) {
       uncertainty[0] = per_scatter * scatter + least_uncertainty;

@@ -32,10 +32,10 @@ def describe(energy: Array, cells: Array, places: Array) -> tuple[Array, Array]:
         return launch("auto_features", energy=energy, cells=cells, place=places, **sizes)
     n, (_, n_channels, n_frames) = len(places), energy.shape
     lane, frame = places[:, LANE].astype(int), places[:, FRAME].astype(int)
-    means = np.zeros((n, 2 * N_BANDS, _N_WINDOWS), np.float32)
-    means[:, :n_channels] = _window_means(energy, cells, lane, frame)
-    means = means.reshape(n, 2, N_BANDS, _N_WINDOWS)
-    live = means.any(axis=3, keepdims=True)
+    every = np.zeros((n, 2 * N_BANDS, _N_WINDOWS), np.float32)
+    every[:, :n_channels] = _window_means(energy, cells, lane, frame)
+    means = every.reshape(n, 2, N_BANDS, _N_WINDOWS)
+    live = means.sum(axis=3, keepdims=True) > 0
 
     change = (means + SILENCE) / (means[..., 3:7].mean(axis=3, keepdims=True) + SILENCE)
     quietest = change[..., :6].min(axis=3, keepdims=True)

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gpupick._kernels import Array, namespace
-from gpupick.pickers._auto.candidates import find_places, onset_contrast
+from gpupick.pickers._auto.candidates import find_places, hushed, onset_contrast
 from gpupick.pickers._auto.energies import band_energies, decimated
 from gpupick.pickers._auto.features import describe
 from gpupick.pickers._auto.fitted import Weights, shipped_weights
@@ -45,7 +45,7 @@ class Auto(Picker):
         return refine(x, best_pairs(verdicts, levels, len(x)), scale, self._weights)
 
     def _pick_continuous(self, block: Block) -> Onsets:
-        scale, x, _, verdicts, _ = self._evidence(block)
+        scale, x, _, verdicts, _ = self._evidence(block, continuous=True)
         return refine(x, every_arrival(verdicts, self.threshold), scale, self._weights)
 
     def _curves(self, block: Block) -> dict[str, Array]:
@@ -77,12 +77,12 @@ class Auto(Picker):
     def _weights(self) -> Weights:
         return shipped_weights()
 
-    def _evidence(self, block: Block) -> Evidence:
+    def _evidence(self, block: Block, continuous: bool = False) -> Evidence:
         scale = scale_of(self.band, block.rate)
         x = decimated(block.x, scale.factor)
         energy = band_energies(x, block.lead, scale)
         contrast, cells = onset_contrast(energy)
-        places = find_places(contrast)
+        places = find_places(hushed(contrast, cells) if continuous else contrast)
         features, levels = describe(energy, cells, places)
         verdicts = judge(features, levels, places, self._weights, horizontals=energy.shape[1] > N_BANDS)
         return Evidence(scale, x, contrast, verdicts, levels)

@@ -25,8 +25,9 @@ from gpupick.pickers._block import Onsets, P
 # Seconds at the default band: searched on each side of a guess; seen beyond that; left to the filters to
 # settle; and read for the direction of motion.
 _SEARCH, _MARGIN, _SETTLE, _MOTION = 0.64, 0.8, 0.6, 0.3
-# The pick is the likeliest sample this near the median. Unlike the median, it hardly moves with the guess.
-_NEAR = 0.05
+# The first search gives the likeliest sample this near the median, which hardly moves with the guess.
+# The second gives the median of the samples this near to that.
+_NEAR, _FINE = 0.05, 0.2
 # Seconds over which energy is averaged: two after a sample and two before it.
 _MEMORIES = (0.025, 0.12, 0.04, 0.2)
 # Uncertainty, in working samples, from the mean distance of the onset's distribution from the pick.
@@ -53,6 +54,7 @@ def refine(x: Array, guesses: Array, scale: Scale, weights: Weights) -> Onsets:
         per_scatter=_PER_SCATTER / scale.rate,
         least_uncertainty=_LEAST_UNCERTAINTY / scale.rate,
         n_near=scale.samples(_NEAR),
+        n_fine=scale.samples(_FINE),
         n_motion=scale.samples(_MOTION),
         views=section_table(sum(scale.views, ())),
         decays=[*_decays(scale), 10 / scale.hop],
@@ -84,13 +86,13 @@ def _refine(x: np.ndarray, guesses: np.ndarray, scale: Scale, weights: Weights) 
 
     samples, cues, motion = onset_cues(x, guesses, scale)
     chances, steps = chances_of(samples, cues), np.arange(samples.shape[1])
-    median = (chances.cumsum(axis=1) < 0.5).sum(axis=1, keepdims=True)
+    median = _median(chances)[:, None]
     best = (chances * (np.abs(steps - median) <= scale.samples(_NEAR))).argmax(axis=1, keepdims=True)
     scatter = (chances * np.abs(steps - best)).sum(axis=1, dtype=np.float32)
     motion = np.take_along_axis(motion, (best + np.arange(scale.samples(_MOTION)))[:, None], axis=2)
 
     samples, cues, _ = onset_cues(x, guesses, scale, first_result=samples[:, :1] + best)
-    onset = (samples[:, 0] + chances_of(samples, cues).argmax(axis=1)) * scale.factor
+    onset = (samples[:, 0] + _median(chances_of(samples, cues))) * scale.factor
     lane, phase, score = (
         guesses[:, LANE].astype(np.int32),
         guesses[:, PHASE].astype(np.int32),
@@ -99,6 +101,10 @@ def _refine(x: np.ndarray, guesses: np.ndarray, scale: Scale, weights: Weights) 
     uncertainty = (_PER_SCATTER * scatter + _LEAST_UNCERTAINTY) / scale.rate
     back_azimuth = np.where(phase == P, _source_bearing(motion), np.nan)
     return Onsets(lane, onset.astype(np.int32), phase, score, uncertainty, back_azimuth).where(score >= 0)
+
+
+def _median(chances: np.ndarray) -> np.ndarray:
+    return (chances.cumsum(axis=1) < 0.5).sum(axis=1)
 
 
 def _source_bearing(motion: np.ndarray) -> np.ndarray:
@@ -121,7 +127,7 @@ def onset_cues(
         guesses[:, PHASE, None],
     )
     if first_result is not None:
-        centre, spread, n_search = first_result, np.ones_like(spread), 2 * scale.samples(_NEAR) + 1
+        centre, spread, n_search = first_result, np.ones_like(spread), 2 * scale.samples(_FINE) + 1
     searched = slice(n // 2 - n_search // 2, n // 2 - n_search // 2 + n_search)
     start = (centre + 0.5).astype(np.int32) - n // 2
     window = windows(x, guesses[:, LANE].astype(np.int32), start[:, 0] - n_settle, n_settle + n)

@@ -14,7 +14,7 @@ from gpupick.pickers._auto.scale import N_BANDS
 from gpupick.pickers._auto.tables import N_VERDICT_COLUMNS, neighbours
 
 # A candidate hears this many others on each side, at most this many frames away.
-N_HEARD, REACH = 24, 360.0
+N_HEARD, REACH = 48, 360.0
 UNHEARD = -30.0
 N_MESSAGE = 16
 

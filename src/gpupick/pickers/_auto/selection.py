@@ -17,7 +17,7 @@ from gpupick.pickers._auto.tables import (
 from gpupick.pickers._block import P, S
 
 # Candidates this many frames apart stand for one arrival, so their chances add up. Peaks are 3 apart or more.
-_SAME = {"same": 5.0, "n_same": 1}
+_SAME, _N_SAME = 9.0, 3
 # A pick yields to a likelier one of its phase within these many frames.
 _P_REACH, _S_REACH, _N_RIVALS = 15.0, 25.0, 8
 # An event's merit is the log of its two chances. A missing S still counts for `no_s`; each frame from P to S
@@ -34,7 +34,8 @@ def every_arrival(verdicts: Array, threshold: float) -> Array:
             len(verdicts),
             verdicts=verdicts,
             **rivals,
-            **_SAME,
+            same=_SAME,
+            n_same=_N_SAME,
             guess=N_GUESS_COLUMNS,
             kept=(),
         )
@@ -61,7 +62,8 @@ def best_pairs(verdicts: Array, levels: Array, n_lanes: int) -> Array:
             n_lanes,
             verdicts=verdicts,
             levels=levels,
-            **_SAME,
+            same=_SAME,
+            n_same=_N_SAME,
             **_MERIT,
             guesses=(2, N_GUESS_COLUMNS),
         )
@@ -89,8 +91,8 @@ def _best_pair(verdicts: np.ndarray, levels: np.ndarray, rows: range) -> tuple[i
 
 def _guesses(verdicts: np.ndarray, rows: np.ndarray, phase: np.ndarray) -> np.ndarray:
     score = np.zeros(len(rows), np.float32)
-    for step in (-1, 0, 1):
-        other, _, counts = neighbours(verdicts, step, _SAME["same"])
+    for step in range(-_N_SAME, _N_SAME + 1):
+        other, _, counts = neighbours(verdicts, step, _SAME)
         score += verdicts[other[rows], CHANCE_OF_P + phase] * counts[rows]
     chosen = verdicts[rows.clip(0)].T
     columns = [
