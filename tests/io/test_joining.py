@@ -6,11 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from distributed import Client
 from numpy.testing import assert_array_equal
 from support.archives import START, after, counts, only_recording, read, trace, write_prodml, write_traces
 
 import gpupick
 from gpupick import GpupickError, GpupickWarning
+from gpupick._io import archive
 from gpupick._io.formats import miniseed
 from gpupick._io.inputs import as_recordings
 
@@ -117,6 +119,20 @@ def test_the_fingerprint_changes_with_a_file(write, tmp_path):
     assert only_recording(path).samples.fingerprint() == before
     os.utime(path, (1, 1))
     assert only_recording(tmp_path).samples.fingerprint() != before
+
+
+def test_an_active_cluster_reads_the_headers(tmp_path, monkeypatch):
+    monkeypatch.setattr(archive, "FILES_PER_TASK", 2)
+    for first in range(0, 1000, 250):
+        write_prodml(tmp_path / str(first), VALUES[:, first : first + 250], first / 100)
+    (tmp_path / "empty").touch()
+    with Client(
+        processes=False, n_workers=1, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as client:
+        (recording,), (problem,) = as_recordings(tmp_path)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 3
+    assert_array_equal(read(recording)[:, 0], VALUES)
+    assert problem.cause == "the file is empty"
 
 
 def test_time_major_files_give_time_major_blocks(tmp_path):

@@ -3,7 +3,9 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,9 @@ from gpupick._io.pieces import Piece
 from gpupick._io.problems import cause_of, stop_at
 
 URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+FILES_PER_TASK = 256
+
+Scan = list[Piece | Problem] | MissingExtraError
 
 
 def scan_archive(
@@ -25,22 +30,52 @@ def scan_archive(
     pieces: list[Piece] = []
     paths, problems = find_files(sources)
     missing_extra = None
-    for path in tqdm(paths, "Reading headers", unit="file", delay=2, leave=False, disable=None):
-        if strict:
-            stop_at(problems)
-        try:
-            found = list(scan_file(path, fallback_rate))
-        except Exception as error:  # Each format's library has its own ways to fail.
-            found = [Problem(path, cause_of(error))]
-            if isinstance(error, MissingExtraError):
-                missing_extra = MissingExtraError(str(found[0]))
+    scans = _scans(paths, fallback_rate)
+    for found in tqdm(scans, "Reading headers", len(paths), unit="file", delay=2, leave=False, disable=None):
+        if isinstance(found, MissingExtraError):
+            missing_extra, found = found, [Problem(*str(found).split(": ", 1))]
         pieces += [item for item in found if isinstance(item, Piece)]
         problems += dict.fromkeys(item for item in found if isinstance(item, Problem))
+        if strict:
+            stop_at(problems)
     if missing_extra and not pieces:
         raise missing_extra
-    if strict:
-        stop_at(problems)
     return pieces, problems
+
+
+def _scans(paths: Sequence[str], fallback_rate: float | None) -> Iterator[Scan]:
+    """Threads would gain nothing, since h5py and ObsPy each hold a lock; a cluster's processes do."""
+    client = _active_client() if len(paths) > FILES_PER_TASK else None
+    if client is None:
+        yield from (_scan(path, fallback_rate) for path in paths)
+        return
+    batches = [paths[i : i + FILES_PER_TASK] for i in range(0, len(paths), FILES_PER_TASK)]
+    for future in client.map(_scan_batch, batches, fallback_rate=fallback_rate, pure=False):
+        yield from future.result()
+
+
+def _active_client() -> Any:
+    """None on a worker, where waiting for other tasks could block the cluster."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None or threading.current_thread() is not threading.main_thread():
+        return None
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None
+
+
+def _scan_batch(paths: Sequence[str], fallback_rate: float | None) -> list[Scan]:
+    return [_scan(path, fallback_rate) for path in paths]
+
+
+def _scan(path: str, fallback_rate: float | None) -> Scan:
+    try:
+        return list(scan_file(path, fallback_rate))
+    except MissingExtraError as error:
+        return MissingExtraError(f"{path}: {error}")
+    except Exception as error:  # Each format's library has its own ways to fail.
+        return [Problem(path, cause_of(error))]
 
 
 def find_files(sources: Iterable[Any]) -> tuple[list[str], list[Problem]]:
