@@ -47,6 +47,9 @@ def runs_of(method):
     for parameters in variants(method):
         for mode in MODES:
             yield partial(gpupick.pick, stations(), method, mode=mode, sampling_rate=100, **parameters)
+    # A high rate may be decimated first, and a fibre has one component.
+    fast = quakes([18.0], 30, rate=500)[:, : 3 if METHODS[method].needs_horizontals else 1]
+    yield partial(gpupick.pick, fast, method, sampling_rate=500)
 
 
 @contextmanager
