@@ -52,7 +52,9 @@ def hushed(contrast: Array, cells: Array) -> Array:
         )
 
     def means(start: int, n: int) -> np.ndarray:
-        return sliding_window_view(cells, n, axis=2)[:, :, N_EDGE_CELLS + start :][..., :n_cells].mean(axis=3)
+        return sliding_window_view(cells, n, axis=2)[:, :, N_EDGE_CELLS + start :][:, :, :n_cells].mean(
+            axis=3
+        )
 
     def surprise(n: int) -> np.ndarray:
         rise = np.maximum(means(0, n) / (means(-8, 8) + SILENCE) - 1, 0)
