@@ -47,6 +47,11 @@ def test_ten_kilohertz(method):
     assert seconds(quakes([8.0], 14, rate=10_000), method, 10_000) == pytest.approx([8], abs=0.05)
 
 
+@pytest.mark.parametrize("method", FLOORS)
+def test_event_mode_guesses_even_on_noise(method):
+    assert len(seconds(noise(20, 3, 1000), method)) == 20
+
+
 def test_ar_aic_finds_a_change_of_spectrum_at_equal_power():
     ringing = signal.lfilter([1], [1, -1.5, 0.9], noise(8, 1000, seed=1))
     x = np.concatenate([noise(8, 1500), ringing / ringing.std()], axis=1)

@@ -18,7 +18,7 @@ def last_gaussian(x: Array, n_window: int, limits: np.ndarray, search: range) ->
         return launch("last_gaussian", x=x, limits=limits, begin=begin, end=end, **sizes)
     curve, times = kurtosis(x[:, :end], n_window, 1), np.arange(end)
     size = np.minimum(times + 1, n_window)
-    peak = np.where(curve[:, begin:].max(axis=1) > 0, begin + curve[:, begin:].argmax(axis=1), -1)
+    peak = begin + curve[:, begin:].argmax(axis=1)
     errors = np.where(times < peak[:, None], np.abs(curve + 6 / size) * np.sqrt(size / 24), np.inf)
     lowest_since = np.minimum.accumulate(errors[:, ::-1], axis=1)
     counts = [np.count_nonzero(lowest_since <= limit, axis=1) for limit in limits]

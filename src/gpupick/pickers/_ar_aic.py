@@ -26,14 +26,14 @@ class ArAic(Aic):
         return ar_change(x, self.order, self._n_edge, stop)
 
     def _onsets(self, block: Block, split: Array) -> Onsets:
+        """The final split is autoregressive too; the plain one only tells its score and uncertainty."""
         if self.published:
             return super()._onsets(block, split)
         xp, n_unit = namespace(split), max(block.samples(self._timescale), 2 * self._n_edge)
         n = min(2 * n_unit, block.n_samples)
         start = xp.clip(split - 3 * n_unit // 2, 0, block.n_samples - n)
-        near = earliest(
-            -ar_change(windows(self._in_band(block), block.lanes, start, n), self.order, self._n_edge), 1
-        )
+        window = windows(self._in_band(block), block.lanes, start, n)
+        near = earliest(-ar_change(window, self.order, self._n_edge), 1)
         onset = xp.where((split >= 0) & (near >= 0), start + near, split)
         return super()._onsets(block, onset)._replace(sample=onset)
 

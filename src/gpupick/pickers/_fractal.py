@@ -46,12 +46,14 @@ class Fractal(WindowedPicker):
     """Seconds in the edge-preserving filter."""
 
     def _locate(self, block: Block, search: range | None) -> Onsets:
-        x = self._in_band(block)
+        xp, x = namespace(block.x), self._in_band(block)
         roughness = self._roughness(block, x)
         first, stop = self._interval(block, x, search)
-        fall = roughness.fall * ((roughness.samples >= first) & (roughness.samples < stop))
+        # Event mode owes a guess even where the dimension never falls.
+        fall = xp.maximum(roughness.fall, 1e-30) if search is None else roughness.fall
+        fall = fall * ((roughness.samples >= first) & (roughness.samples < stop))
         index = earliest(fall, 1 if self.published else _EARLY_SHARE)
-        rough = namespace(x).where(index >= 0, roughness.samples[index], np.int32(-1))
+        rough = xp.where(index >= 0, roughness.samples[index], np.int32(-1))
         return self._settle(block, block.lanes, rough, 2 * self._timescale, 2 / 3 * self._timescale)
 
     def _interval(self, block: Block, x: Array, search: range | None) -> tuple[Array, Array]:

@@ -69,7 +69,9 @@ class MaxKurtosis(WindowedPicker):
         xp = namespace(x)
         search = search or range(block.samples(self.shortest_window) - 1, block.n_samples)
         probabilities = np.linspace(self.lowest_probability, self.highest_probability, self.n_probabilities)
-        limits = 1 / np.sqrt(1 - probabilities)
+        # The test counts independent samples, and a filtered trace has only two to a period of its top.
+        oversampling = 1 if self.published else max(block.rate / (2 * self.band[1]), 1)
+        limits = np.sqrt(oversampling / (1 - probabilities))
         each = [last_gaussian(x, n_window, limits, search) for n_window in self._lengths(block)]
         return xp.sort(xp.concatenate(each, axis=1), axis=1)
 

@@ -79,6 +79,7 @@ class VotingAic(WindowedPicker):
         else:
             rough = self._consensus(block, ballots, agree, votes, guess=search is None)
         if search is None:
+            rough = xp.where(rough >= 0, rough, best_split(x[:, 0])[0])
             # The components may agree on the S, with the P some seconds before it.
             return self._settle(block, block.lanes, rough, self.window / 2, 2 / 3 * self._timescale)
         timely = (rough >= search.start) & ((rough < search.stop) | (not self.published))

@@ -93,9 +93,9 @@ class WaveletAic(WindowedPicker):
         rough = xp.where(choice >= 0, sample, np.int32(-1))
         if cleaned is not None:
             rough = self._on_denoised(block, cleaned, starts, xp.maximum(choice, 0), rough)
-            if search is None:
-                # Thresholding can leave nothing to guess from.
-                rough = xp.where(rough >= 0, rough, best_split(x)[0])
+        if search is None:
+            # Thresholding can leave nothing to guess from.
+            rough = xp.where(rough >= 0, rough, best_split(x)[0])
         onsets = self._settle(block, block.lanes, rough, self.before, self.after)
         return onsets._replace(uncertainty=self._weight_in_seconds(spread, detected))
 
