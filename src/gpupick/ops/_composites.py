@@ -1,13 +1,16 @@
-"""Curves that join wavelet scales by their mean or product. Scales are (lane, component, scale, time)."""
+"""Curves that join wavelet scales by their mean or product."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpupick._kernels import Array, fused, launch
+from gpupick._kernels import Array, fused, launch, namespace
 from gpupick.ops import _eigen
+from gpupick.ops._envelope import hilbert
+from gpupick.ops._multiresolution import cascade_arguments, details
 from gpupick.ops._polarization import N_MOMENTS, covariances
 from gpupick.ops._sums import ratio
+from gpupick.ops._wavelets import Bank
 
 # A scale's noise is the power of its tenth quietest stretch out of 32.
 _N_STRETCHES, _QUIET_RANK = 32, 9
@@ -32,8 +35,8 @@ def rectilinearity(
 ) -> tuple[Array, Array]:
     """The composite of highest varimax norm, one value a hop, and the index of its window.
 
-    A `literal` window is centred. Otherwise it trails, and each value is weighted by the squared vertical
-    part of the main axis. The composite is zero where the window is not full.
+    `scales` is (lane, 3, scale, time). A `literal` window is centred. Otherwise it trails, and each value is
+    weighted by the squared vertical part of the main axis. The composite is zero until the window is full.
     """
     n_lanes, _, n_scales, n = scales.shape
     n_stretches, n_hops = min(_N_STRETCHES, n), n // spans.hop
@@ -41,7 +44,7 @@ def rectilinearity(
     if fused(scales):
         return launch(
             "rectilinearity",
-            scales=_as_rows(scales),
+            scales=scales.reshape(n_lanes, 3 * n_scales, n),
             spans=spans.lengths,
             hop=spans.hop,
             rank=rank,
@@ -70,27 +73,37 @@ def rectilinearity(
 
 
 def transverse_ratio(
-    scales: Array, quadratures: Array, first: Array, stop: Array, water_level: float, product: bool
+    x: Array,
+    turned: Array | None,
+    bank: Bank,
+    n_scales: int,
+    bounds: tuple[Array, Array],
+    water_level: float,
+    product: bool,
 ) -> Array:
-    """Transverse envelope over the sum of both, from radial and transverse scales; zero outside the bounds.
+    """Transverse envelope over the sum of both, from (lane, 2, time); zero outside each lane's bounds.
 
-    `water_level` times the highest such sum on any scale is added to the denominator.
+    `water_level` times the highest such sum on any scale is added to the denominator. Given `turned`, the
+    Hilbert transform of `x`, its scales stand in for the Hilbert transform of each scale, as in a dual tree.
     """
-    _, _, n_scales, n = scales.shape
-    if fused(scales):
+    (first, stop), n = bounds, x.shape[2]
+    if turned is not None and fused(x):
         return launch(
             "transverse_ratio",
-            scales=_as_rows(scales),
-            quadratures=_as_rows(quadratures),
+            x=x,
+            turned=turned,
             first=first,
             stop=stop,
             water_level=water_level,
             product=product,
             envelopes=(2 * n_scales, n),
             composite=n,
+            **cascade_arguments(bank, n),
         )
-    inside = (np.arange(n) >= first[:, None]) & (np.arange(n) < stop[:, None])
-    envelopes = np.sqrt(scales**2 + quadratures**2) * inside[:, None, None]
+    xp, real = namespace(x), details(x, bank, n_scales)
+    imaginary = hilbert(real) if turned is None else details(turned, bank, n_scales)
+    inside = (xp.arange(n) >= first[:, None]) & (xp.arange(n) < stop[:, None])
+    envelopes = xp.sqrt(real**2 + imaginary**2) * inside[:, None, None]
     both = envelopes.sum(axis=1)
     return _joined(ratio(envelopes[:, 1], both + water_level * both.max(axis=(1, 2), keepdims=True)), product)
 
@@ -101,10 +114,5 @@ def _of_scale(matrices: np.ndarray, floor: np.ndarray, literal: bool) -> np.ndar
     return value if literal else value * _eigen.main_axis(matrices)[0] ** 2
 
 
-def _joined(values: np.ndarray, product: bool) -> np.ndarray:
+def _joined(values: Array, product: bool) -> Array:
     return values.prod(axis=1) if product else values.mean(axis=1)
-
-
-def _as_rows(scales: Array) -> Array:
-    n_lanes, n_components, n_scales, n = scales.shape
-    return scales.reshape(n_lanes, n_components * n_scales, n)

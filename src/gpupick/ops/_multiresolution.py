@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pywt
 
 from gpupick._kernels import Array, fused, launch
 from gpupick.ops._batched import Batched
@@ -41,11 +40,20 @@ def multiresolution(
 def scales(x: Array, bank: Bank, n_levels: int, mode: str = "symmetric", details_only: bool = False) -> Array:
     n, n_scales = x.shape[1], n_levels + (not details_only)
     if fused(x):
-        longest = max(pywt.dwt_coeff_len(n, len(bank.low), mode), len(bank.low))
-        sizes = {"smooth": (2, longest), "detail": longest, "work": (2, longest), "scales": (n_scales, n)}
-        return launch(
-            "multiresolution", x=x, n_levels=n_levels, mode=MODES.index(mode), **bank._asdict(), **sizes
-        )
+        settings = {"n_levels": n_levels, "mode": MODES.index(mode), **cascade_arguments(bank, n)}
+        return launch("multiresolution", x=x, scales=(n_scales, n), **settings)
     levels = decompose(x, bank, n_levels, mode)
     alone = [[y if y is kept else np.zeros_like(y) for y in levels] for kept in levels[-n_scales:]]
     return np.stack([reconstruct(one, bank, mode)[:, :n] for one in alone], axis=1)
+
+
+def details(x: Array, bank: Bank, n_levels: int) -> Array:
+    """(lane, component, scale, time) from (lane, component, time); the coarsest scale comes first."""
+    n_lanes, n_components, n = x.shape
+    rows = scales(x.reshape(n_lanes * n_components, n), bank, n_levels, details_only=True)
+    return rows.reshape(n_lanes, n_components, n_levels, n)
+
+
+def cascade_arguments(bank: Bank, n: int) -> dict[str, Any]:
+    """What `Cascade` in multiresolution.h needs for lanes of n samples."""
+    return {**bank._asdict(), "work": (5, n // 2 + len(bank.low))}

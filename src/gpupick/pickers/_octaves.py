@@ -5,8 +5,6 @@ from math import log2
 
 from gpupick._kernels import Array, namespace
 from gpupick.ops._filter import Sections, butterworth, filtered
-from gpupick.ops._multiresolution import scales
-from gpupick.ops._wavelets import filter_bank
 
 
 @dataclass(frozen=True)
@@ -33,13 +31,6 @@ class Octaves:
         return each_filtered(x, butterworth(low, high, self.rate, 2) if low or high else ())[
             ..., :: self.step
         ]
-
-    def details(self, decimated: Array, wavelet: str) -> Array:
-        """(lane, component, scale, time), from the coarsest scale to the finest."""
-        n_lanes, n_components, n = decimated.shape
-        rows = decimated.reshape(n_lanes * n_components, n)
-        details = scales(rows, filter_bank(wavelet), self.n_scales, details_only=True)
-        return details.reshape(n_lanes, n_components, self.n_scales, n)
 
 
 def restored(curve: Array, step: int, n_samples: int) -> Array:

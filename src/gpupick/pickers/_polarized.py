@@ -7,8 +7,10 @@ from pydantic import Field
 from gpupick._errors import GpupickError
 from gpupick._kernels import Array, namespace
 from gpupick.ops._composites import Floor, Spans, rectilinearity
+from gpupick.ops._multiresolution import details
 from gpupick.ops._polarization import back_azimuth
 from gpupick.ops._sums import ratio
+from gpupick.ops._wavelets import filter_bank
 from gpupick.ops._windows import windows
 from gpupick.pickers._block import Block, Onsets
 from gpupick.pickers._octaves import Octaves, each_filtered
@@ -76,7 +78,8 @@ class PolarizedPicker(WindowedPicker):
 
     def _rectilinearity(self, block: Block) -> Composite:
         octaves = Octaves(self.band, block.rate)
-        scales = octaves.details(octaves.decimated(block.x, not self.published), self.wavelet)
+        x = octaves.decimated(block.x, not self.published)
+        scales = details(x, filter_bank(self.wavelet), octaves.n_scales)
         spans, floor = self._spans(octaves), Floor(self.noise_floor, 0 if self.published else _LEAKAGE)
         curve, choice = rectilinearity(scales, spans, floor, self.published, self.combine == "product")
         return Composite(curve, octaves.step * spans.hop, choice, scales)

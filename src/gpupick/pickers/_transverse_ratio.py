@@ -10,6 +10,7 @@ from gpupick._kernels import Array, namespace
 from gpupick.ops._composites import transverse_ratio
 from gpupick.ops._envelope import hilbert
 from gpupick.ops._rotate import rotated
+from gpupick.ops._wavelets import filter_bank
 from gpupick.ops._windows import windows
 from gpupick.pickers._block import Block, Onsets
 from gpupick.pickers._octaves import Octaves, restored
@@ -59,16 +60,12 @@ class TransverseRatio(PolarizedPicker, ShearPicker):
         # Level samples after the trace keep the Hilbert transform from wrapping its end round to its start.
         n_fft = next_fast_len(x.shape[2] + 2 ** (octaves.n_scales + 2), real=True)
         padded = windows(x, block.lanes, xp.zeros_like(stop), n_fft)
-        # One transform ahead of the wavelets, as in a dual tree, stands in for one of each scale.
         turned = None if self.published else hilbert(padded)
         bounds = -(-first // octaves.step), -(-stop // octaves.step)
-
-        def of_wavelet(name: str) -> Array:
-            scales = octaves.details(padded, name)
-            quadratures = hilbert(scales) if turned is None else octaves.details(turned, name)
-            return transverse_ratio(scales, quadratures, *bounds, self.water_level, self.combine == "product")
-
-        each = xp.stack([of_wavelet(name) for name in self.s_wavelets])
+        settings = octaves.n_scales, bounds, self.water_level, self.combine == "product"
+        each = xp.stack(
+            [transverse_ratio(padded, turned, filter_bank(w), *settings) for w in self.s_wavelets]
+        )
         return each[each.max(axis=2).argmax(axis=0), block.lanes]
 
     def _own_curves(self, block: Block) -> dict[str, Array]:

@@ -1,4 +1,5 @@
-// Curves that join wavelet scales. Row component * n_scales + scale of `scales` is that scale.
+// Curves that join wavelet scales. ops/_composites.py defines them.
+#include "multiresolution.h"
 #include "polarization.h"
 
 // The mean or the product of the scales' values, one scale at a time.
@@ -33,7 +34,7 @@ LANE Real varimax_norm(In curve) {
   return ratio(ratio(fourths, squares), squares);
 }
 
-// `spans` are the windows in hops, and `trials` has a row for each. ops/_composites.py defines the rest.
+// Row component * n_scales + scale of `scales` is that scale. `trials` has a row for each of `spans`.
 KERNEL(rectilinearity, In scales, Table spans, int hop, int rank, float of_noise, float of_peak, int literal,
        int product, Scratch powers, Scratch suffix, Scratch trials, Out composite, IntOut choice) {
   const int n_scales = scales.n_rows / 3, n = composite.n;
@@ -61,26 +62,34 @@ KERNEL(rectilinearity, In scales, Table spans, int hop, int rank, float of_noise
   choice[0] = spikiest.index;
 }
 
-// `scales` and `quadratures` hold the radial scales, then the transverse ones.
-KERNEL(transverse_ratio, In scales, In quadratures, IntIn first, IntIn stop, float water_level, int product,
-       Scratch envelopes, Out composite) {
-  const int n_scales = scales.n_rows / 2, n = composite.n;
-  Real peak = splat(0.f);
-  for (int s = 0; s < n_scales; ++s) {
-    for (int t = 0; t < n; ++t) {
-      const auto envelope = [&](int r) {
-        const Real real = scales.row(r)[t], imaginary = quadratures.row(r)[t];
-        return where((t >= first[0]) & (t < stop[0]), square_root(real * real + imaginary * imaginary), 0.f);
-      };
-      const Real transverse = envelope(n_scales + s), both = envelope(s) + transverse;
-      envelopes.row(s)[t] = transverse, envelopes.row(n_scales + s)[t] = both;
-      peak = maximum(both, peak);
+// `x` holds the radial and the transverse, and `turned` their Hilbert transforms. `envelopes` gets the
+// radial scales, then the transverse ones.
+KERNEL(transverse_ratio, In x, In turned, Table low, Table high, Table inverse_low, Table inverse_high,
+       IntIn first, IntIn stop, float water_level, int product, Scratch work, Scratch envelopes,
+       Out composite) {
+  const int n_scales = envelopes.n_rows / 2, n = composite.n;
+  // The first pass leaves the real parts; the second, with the output as scratch, makes envelopes of them.
+  for (int r = 0; r < 2; ++r) {
+    Cascade real{x.row(r), low, high, inverse_low, inverse_high, kSymmetric, work};
+    for (int s = 0; s < n_scales; ++s) real.next_detail(envelopes.row(r * n_scales + s));
+    Cascade imaginary{turned.row(r), low, high, inverse_low, inverse_high, kSymmetric, work};
+    for (int s = 0; s < n_scales; ++s) {
+      const Scratch envelope = envelopes.row(r * n_scales + s);
+      imaginary.next_detail(composite);
+      for (int t = 0; t < n; ++t) {
+        const Real power = envelope[t] * envelope[t] + composite[t] * composite[t];
+        envelope[t] = where((t >= first[0]) & (t < stop[0]), square_root(power), 0.f);
+      }
     }
   }
+  const auto both = [&](int s, int t) { return envelopes.row(s)[t] + envelopes.row(n_scales + s)[t]; };
+  Real peak = splat(0.f);
+  for (int t = 0; t < n; ++t)
+    for (int s = 0; s < n_scales; ++s) peak = maximum(both(s, t), peak);
   for (int t = 0; t < n; ++t) {
     Real joined = splat(0.f);
     for (int s = 0; s < n_scales; ++s) {
-      const Real value = ratio(envelopes.row(s)[t], envelopes.row(n_scales + s)[t] + water_level * peak);
+      const Real value = ratio(envelopes.row(n_scales + s)[t], both(s, t) + water_level * peak);
       join(joined, value, s, n_scales, product);
     }
     composite[t] = joined;
