@@ -77,6 +77,12 @@ def test_at_10_khz(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+def test_in_a_band_under_an_octave_wide(method):
+    picks = pick(quakes([20]), method, band=(4, 6))
+    assert picks["sample"].item() == pytest.approx(2000 + 400 * (method in S_METHODS), abs=10)
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_a_short_record_is_picked_with_the_settings_that_its_error_suggests(method):
     x = quakes([10], duration=20, s_delay=4)
     with pytest.raises(gpupick.GpupickError, match="too short") as refusal:

@@ -37,17 +37,19 @@ class ShearPicker(WindowedPicker):
         stop = xp.minimum(self._next_event(block, lane, trigger) - start, length)
         found = self._locate_s(block.cut(lane, start, length), search, stop)
         found = found._replace(lane=lane, sample=found.sample + start).where(found.sample >= 0)
+        return found.where(self._is_kept(block, found, trigger))
 
-        # A P and its S may both trigger. Of two triggers that lead to one S, the later has the better P,
-        # unless it is that S.
+    def _is_kept(self, block: Block, found: Onsets, trigger: Array) -> Array:
+        """Of two triggers that lead to one S, the later has the better P, unless it is that S."""
+        lane = found.lane
         n_early, n_late = map(block.samples, self._search)
         lead = trigger[1:] - found.sample[:-1]
         paired = (lane[1:] == lane[:-1]) & (found.sample[:-1] >= 0) & (lead <= n_early + n_late)
         is_that_s = paired & (lead >= -n_early)
-        keep = xp.ones(len(lane), bool)
+        keep = namespace(lane).ones(len(lane), bool)
         keep[1:] &= ~is_that_s
         keep[:-1] &= is_that_s | ~paired
-        return found.where(keep)
+        return keep
 
     def _next_event(self, block: Block, lane: Array, trigger: Array) -> Array:
         """Just before the lane's next trigger that is mostly vertical, as a P is; or else the lane's end."""

@@ -77,7 +77,7 @@ class TransverseRatio(PolarizedPicker, ShearPicker):
 
     def _s_octaves(self, rate: float) -> Octaves:
         low, high = self.band
-        return Octaves(self.band if self.published else (low * _LOW, high * _HIGH), rate)
+        return Octaves(self.band if self.published else (low * _LOW, max(high * _HIGH, 2 * low)), rate)
 
     def _surroundings(self, rate: float) -> tuple[float, float]:
         before, after = super()._surroundings(rate)
