@@ -12,6 +12,7 @@ from gpupick._engine.job import Job
 from gpupick._engine.outcome import provenance
 from gpupick._engine.selfcheck import choose_backend
 from gpupick._errors import warn
+from gpupick._io.fibre import along_fibre
 from gpupick._io.inputs import as_dataarray, as_recordings
 from gpupick._io.problems import report, stop_at
 from gpupick.pickers._base import Picker
@@ -28,6 +29,8 @@ def pick(
     mode: str = "continuous",
     sampling_rate: float | None = None,
     backend: str = "auto",
+    strain_rate: bool = False,
+    remove_common_mode: bool = False,
     strict: bool = False,
     progress: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -53,6 +56,10 @@ def pick(
         In Hz, for data that does not carry its own.
     backend
         "cuda", "native", "numpy", or "auto" for the first of them that works.
+    strain_rate
+        Turn velocity into strain rate first, by central differences along `distance`.
+    remove_common_mode
+        Take off the median across the channels at each instant first.
     strict
         Raise an error at the first file or trace that has to be left out, instead of a warning at the end.
     progress
@@ -77,9 +84,12 @@ def pick(
     4.7
     """
     picker = make_picker(method, parameters)
-    job = Job.of(*as_recordings(data, sampling_rate, strict=strict), picker, mode)
+    recordings, problems = as_recordings(data, sampling_rate, strict=strict)
+    steps = {"strain_rate": strain_rate, "remove_common_mode": remove_common_mode}
+    job = Job.of([along_fibre(recording, **steps) for recording in recordings], problems, picker, mode)
     path = None if checkpoint is None else Path(checkpoint).expanduser()
     outcome = job.run(backend, progress=progress, checkpoint=path, on_problems=stop_at if strict else None)
+    outcome.picks.attrs |= steps
     report(outcome.problems, strict=False)
     for line in outcome.unusable:
         warn(line)
@@ -114,11 +124,11 @@ def characteristic(
     picker, backend = make_picker(method, parameters), choose_backend(backend)
     waveforms = as_dataarray(data, sampling_rate)
     samples = waveforms.data if waveforms.ndim == 3 else waveforms.data[:, None]
+    picker = picker._on_array(waveforms["distance"].to_numpy() if "distance" in waveforms.coords else None)
     work = Work.of(samples.shape, waveforms.attrs["sampling_rate"], picker, mode, backend)
-    distance = waveforms["distance"].to_numpy() if "distance" in waveforms.coords else None
     names = curve_names(work, samples.shape[1])
     curves = xr.DataArray(
-        lazy_curves(samples, work, len(names), distance),
+        lazy_curves(samples, work, len(names)),
         waveforms.coords.to_dataset().drop_dims("component", errors="ignore").coords,
         ("trace", "curve", "time"),
         name=picker.name,

@@ -50,7 +50,8 @@ class Spikes(Picker):
     def _shortest(self, rate):
         return 1.0
 
-    def _trace_context(self, has_distance):
+    @property
+    def _trace_context(self):
         return self.reach
 
 

@@ -24,6 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE")
     parser.add_argument("--format", help="of the output, if its suffix does not tell")
     add_picker_options(parser)
+    parser.add_argument("--strain-rate", action="store_true", help="turn DAS velocity into strain rate first")
+    parser.add_argument(
+        "--remove-common-mode", action="store_true", help="take off the channels' median first"
+    )
 
     job = parser.add_argument_group("the job")
     job.add_argument("--resume", action="store_true", help="do only what an interrupted run has left")
@@ -72,6 +76,7 @@ def _picked(args: argparse.Namespace, checkpoint: Path) -> "Outcome":
 
     from gpupick._engine.job import Job
     from gpupick._engine.memory import MEMORY_SETTING, memory_size
+    from gpupick._io.fibre import along_fibre
     from gpupick._io.inputs import as_recordings
     from gpupick._io.problems import stop_at
     from gpupick.pickers._registry import make_picker
@@ -86,17 +91,20 @@ def _picked(args: argparse.Namespace, checkpoint: Path) -> "Outcome":
     # The job's own files may lie among the input.
     own = {Path(args.output).expanduser().resolve(), checkpoint.resolve()}
     problems = [problem for problem in problems if Path(problem.source).resolve() not in own]
-    job = Job.of(recordings, problems, picker, args.mode)
+    steps = {"strain_rate": args.strain_rate, "remove_common_mode": args.remove_common_mode}
+    job = Job.of([along_fibre(recording, **steps) for recording in recordings], problems, picker, args.mode)
     if args.strict:
         stop_at(job.problems)
     with dask.config.set({name: value for name, value in settings.items() if value}), _cluster(args):
-        return job.run(
+        outcome = job.run(
             "cuda" if args.gpus and args.backend == "auto" else args.backend,
             progress=not args.quiet,
             checkpoint=checkpoint,
             resume=args.resume,
             on_problems=stop_at if args.strict else None,
         )
+    outcome.picks.attrs |= steps
+    return outcome
 
 
 def _checkpoint(args: argparse.Namespace) -> Path:

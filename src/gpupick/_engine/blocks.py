@@ -60,10 +60,10 @@ class Work:
         picker._check(rate, n_samples if n_traces else 2**62)
         return cls(picker, mode, backend, rate, Grid.of(picker, mode, rate, max(n_samples, 1)))
 
-    def pick(self, samples: Array, segments: range, distance: np.ndarray | None = None) -> Found:
+    def pick(self, samples: Array, segments: range) -> Found:
         """The picks that `segments` own, from the samples in `grid.seen_by(segments)`."""
         with self.running_on(samples):
-            lanes, block = self.prepare(samples, segments, distance)
+            lanes, block = self.prepare(samples, segments)
             onsets = (
                 self.picker._pick_event(block)
                 if self.mode == "event"
@@ -85,12 +85,12 @@ class Work:
         with using(self.backend), cuda.turn(samples) if self.backend == "cuda" else nullcontext():
             yield
 
-    def prepare(self, samples: Array, segments: range, distance: np.ndarray | None) -> tuple[Lanes, Block]:
+    def prepare(self, samples: Array, segments: range) -> tuple[Lanes, Block]:
         samples = stored_form(samples if self.backend == "cuda" else to_host(samples))
         if self.backend == "cuda" and not on_device(samples):
             samples = cuda.upload(samples)
         lanes = condition(samples, self.grid.starts(segments), self.grid.length, _MIRRORED * self.grid.n_unit)
-        return lanes, Block(lanes.x, self.rate, lanes.live, lanes.lead, len(samples), distance)
+        return lanes, Block(lanes.x, self.rate, lanes.live, lanes.lead, len(samples))
 
     def _rows(self, columns: dict[str, np.ndarray], live: Array, segments: range) -> np.ndarray:
         grid, lane = self.grid, columns["lane"]

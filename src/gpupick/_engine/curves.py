@@ -23,12 +23,12 @@ def curve_names(work: Work, n_components: int) -> list[str]:
         return list(work.picker._curves(Block(x, work.rate, live, np.zeros(1, np.int32), 1)))
 
 
-def lazy_curves(samples: Any, work: Work, n_curves: int, distance: np.ndarray | None) -> da.Array:
+def lazy_curves(samples: Any, work: Work, n_curves: int) -> da.Array:
     """(trace, curve, time) on the host, from (trace, component, time) samples. Gaps are NaN."""
     if not isinstance(samples, da.Array):
         samples = da.from_array(samples, chunks=-1, name=False, asarray=False)
     grid, (n_traces, n_components, n_samples) = work.grid, samples.shape
-    halo = min(work.picker._trace_context(distance is not None), n_traces)
+    halo = min(work.picker._trace_context, n_traces)
     n_lanes = max(_CHUNK_SAMPLES // (n_components * grid.length), 8 * halo, 1)
     trace_edges = _edges(n_traces, n_lanes)
     time_edges = _edges(n_samples, grid.core * max(n_lanes // max(n_traces, 1), 1))
@@ -40,7 +40,7 @@ def lazy_curves(samples: Any, work: Work, n_curves: int, distance: np.ndarray | 
         2: (grid.before, grid.after) if len(time_chunks) > 1 else 0,
     }
     return da.overlap.overlap(samples, depth, boundary="none", allow_rechunk=False).map_blocks(
-        partial(_chunk, work, trace_edges, time_edges, halo, distance),
+        partial(_chunk, work, trace_edges, time_edges, halo),
         chunks=(trace_chunks, (n_curves,), time_chunks),
         meta=np.empty((0, 0, 0), np.float32),
     )
@@ -56,7 +56,6 @@ def _chunk(
     trace_edges: list[int],
     time_edges: list[int],
     halo: int,
-    distance: np.ndarray | None,
     samples: Array,
     block_id: tuple[int, int, int],
 ) -> np.ndarray:
@@ -65,9 +64,7 @@ def _chunk(
     first = max(top - halo, 0)
     segments = range(start // grid.core, ceil(stop / grid.core))
     with work.running_on(samples):
-        lanes, block = work.prepare(
-            samples, segments, None if distance is None else distance[first:][: len(samples)]
-        )
+        lanes, block = work.prepare(samples, segments)
         curves = to_host(namespace(block.x).stack(list(work.picker._curves(block).values()), axis=1))
         in_gap = (to_host(lanes.n_missing) == FRAME).any(axis=1) | ~to_host(lanes.live).any(
             axis=1, keepdims=True

@@ -41,7 +41,8 @@ class Job:
         refusals = []
         for recording in recordings:
             try:
-                work = Work.of(recording.samples.shape, recording.sampling_rate, picker, mode, "auto")
+                placed = picker._on_array(recording.distance)
+                work = Work.of(recording.samples.shape, recording.sampling_rate, placed, mode, "auto")
                 plans.append(Plan(len(plans), recording, work))
             except GpupickError as error:
                 refusals.append((recording, error))
@@ -50,7 +51,11 @@ class Job:
         unfit = [
             Problem(listed_stations(each.traces["station"].tolist()), str(why)) for each, why in refusals
         ]
-        return cls(picker, mode, plans, [*problems, *unfit])
+        # What the recordings settled is on record, if they settled it alike.
+        settled = plans and all(
+            plan.work.picker.model_dump() == plans[0].work.picker.model_dump() for plan in plans
+        )
+        return cls(plans[0].work.picker if settled else picker, mode, plans, [*problems, *unfit])
 
     def run(
         self,

@@ -65,7 +65,7 @@ class Plan:
         `n_in_job` counts the samples that all the threads have to share.
         """
         work, blocks = replace(self.work, backend=resources.backend), self._blocks(resources)
-        samples, distance, (n_traces, _, n_samples) = self.recording.samples, self._distance, self._shape
+        samples, (n_traces, _, n_samples) = self.recording.samples, self._shape
         source: Any = samples
         if dask.is_dask_collection(self.corner):
             source = Chunks(samples.cut(slice(0, n_traces), slice(0, n_samples)))
@@ -73,9 +73,7 @@ class Plan:
             for part in self._divided(whole, source, resources, n_in_job):
                 seen = widened(part.traces, blocks.halo, range(n_traces))
                 traces = slice(seen.start, seen.stop)
-                task = Task(
-                    self.number, work, blocks, part, seen, None if distance is None else distance[traces]
-                )
+                task = Task(self.number, work, blocks, part, seen)
                 yield task, source.cut(traces, task.times)
 
     @cached_property
@@ -83,12 +81,8 @@ class Plan:
         return self.recording.samples.shape
 
     @cached_property
-    def _distance(self) -> Any:
-        return self.recording.distance
-
-    @cached_property
     def _halo(self) -> int:
-        return min(self.work.picker._trace_context(self._distance is not None), max(self._shape[0] - 1, 0))
+        return min(self.work.picker._trace_context, max(self._shape[0] - 1, 0))
 
     @property
     def _lane_samples(self) -> int:
@@ -109,7 +103,7 @@ class Plan:
             return self._along_chunks(whole, source, n_lanes, most)
         if not isinstance(self.corner, Unread):
             return whole.wide(n_lanes, most, self._halo)
-        if source.time_major or self._distance is not None:
+        if source.time_major or "distance" in self.recording.traces:
             # Each file holds all the traces, and has to be gone through again for each band of them.
             n_traces = len(whole.traces)
             n_lanes = max(n_lanes, n_traces, min(_SEGMENTS_PER_READ * n_traces, 4 * n_lanes))

@@ -39,7 +39,6 @@ class Task:
     blocks: Blocks
     part: Part
     traces: range  # the part's, and their neighbours
-    distance: np.ndarray | None  # of those traces
 
     @property
     def times(self) -> slice:
@@ -79,9 +78,8 @@ class Task:
         seen = widened(block.traces, self.blocks.halo, self.traces)
         traces = inside(seen, self.traces)
         samples = samples[traces, :, inside(self.work.grid.seen_by(block.segments), self.times)]
-        distance = None if self.distance is None else self.distance[traces]
         with devices.selected(self.blocks.device):
-            rows, live = self.work.pick(samples, block.segments, distance)
+            rows, live = self.work.pick(samples, block.segments)
         rows["trace"] += seen.start
         if seen != block.traces:
             rows = rows[(rows["trace"] >= block.traces.start) & (rows["trace"] < block.traces.stop)]

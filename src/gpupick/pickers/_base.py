@@ -1,7 +1,9 @@
 """What the engine asks of every picker."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
+
+import numpy as np
 
 from gpupick._errors import GpupickError
 from gpupick._kernels import Array
@@ -46,7 +48,12 @@ class Picker(Settings):
         """The level that matters on each curve that has one."""
         return {}
 
-    def _trace_context(self, has_distance: bool) -> int:
+    def _on_array(self, distance: np.ndarray | None) -> Self:
+        """The picker for traces at these metres along a line."""
+        return self
+
+    @property
+    def _trace_context(self) -> int:
         """The traces on either side that bear on a pick."""
         return 0
 

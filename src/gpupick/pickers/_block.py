@@ -24,7 +24,6 @@ class Block:
     live: Array  # (lane, component): 1 if the component is there, else 0
     lead: Array  # (lane,): the vertical, or the first component there is
     n_traces: int
-    distance: np.ndarray | None = None  # (trace,) on the host, in metres along the array
 
     @property
     def n_samples(self) -> int:
@@ -45,7 +44,7 @@ class Block:
     def cut(self, lane: Array, start: Array, length: int) -> Self:
         """A block whose lanes are windows of these."""
         x = windows(self.x, lane, start, length)
-        return replace(self, x=x, live=self.live[lane], lead=self.lead[lane], n_traces=len(x), distance=None)
+        return replace(self, x=x, live=self.live[lane], lead=self.lead[lane], n_traces=len(x))
 
 
 class Onsets(NamedTuple):
