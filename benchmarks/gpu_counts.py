@@ -53,7 +53,7 @@ def counts(method, mode, args):
     with standin.installed() as ledger:
         for samples in (x[:1], x):  # The first run leaves the filters on the device.
             ledger.reset()
-            gpupick.pick(samples, method, mode=mode, sampling_rate=args.rate, backend="cuda")
+            gpupick.pick(samples, method, mode=mode, sampling_rate=args.rate, backend="cuda", progress=False)
     lanes = [n_threads * args.channels // len(x) for _, n_threads in ledger.kernels]
     return [
         len(ledger.launches),
