@@ -35,12 +35,12 @@ def seismogram(arrivals):
     return recorded / np.sqrt(np.mean(recorded**2))
 
 
-def real_noise(folder):
+def real_noise(data):
     """The middle of each vertical noise record, with an RMS of 1."""
-    sets = [records for records in read_sets(folder) if records.is_noise and records.rate == RATE]
+    sets = [records["waveforms"] for records in read_sets(data)[1] if records["sampling_rate"] == RATE]
     if not sets:
-        raise SystemExit(f"{folder} holds no noise*.npz of {RATE} Hz")
-    middles = [each.waveforms[:, 0, (each.waveforms.shape[2] - N_SAMPLES) // 2 :] for each in sets]
+        raise SystemExit(f"{data} holds no noise*.npz of {RATE} Hz")
+    middles = [each[:, 0, (each.shape[2] - N_SAMPLES) // 2 :] for each in sets]
     noise = np.concatenate([middle[:, :N_SAMPLES] for middle in middles], dtype=float)
     noise = noise[noise.std(axis=1) > 0]
     return (noise - noise.mean(axis=1, keepdims=True)) / noise.std(axis=1, keepdims=True)
@@ -55,8 +55,8 @@ def result(x, method, published):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", help="of .npz sets of records, with noise*.npz among them")
-    noise, rows = real_noise(parser.parse_args().folder), []
+    parser.add_argument("data", help="the folder that holds records/noise*.npz")
+    noise, rows = real_noise(parser.parse_args().data), []
     for case, arrivals in CASES.items():
         mixtures = [seismogram(arrivals) + noise * 10 ** (-decibels / 20) for decibels in DECIBELS]
         for method, published in product(("swt_kurtosis", "max_kurtosis"), (True, False)):
