@@ -15,6 +15,7 @@ from support.jobs import RATE, assert_finds, lanes_of, pick_spikes, shrink_tasks
 from support.signals import quakes
 
 import gpupick
+from gpupick._engine import plan
 from gpupick._engine.blocks import Work
 from gpupick._engine.memory import cgroup_limits
 from gpupick._engine.parts import Part, remaining
@@ -69,21 +70,36 @@ def test_the_number_of_threads_is_dasks(monkeypatch, setting, in_caller):
     assert len(threads) <= setting["num_workers"]
 
 
-@pytest.mark.parametrize("reach", [0, 2])
-@pytest.mark.parametrize("chunks", [(1, -1), (-1, 1500), (16, 9000)], ids=str)
-def test_chunks_are_computed_about_once(monkeypatch, chunks, reach):
-    shrink_tasks(monkeypatch)
-    data, spikes = spiky(48, 120_000)
+def counting(data, chunks):
+    """A dask array, and how often each of its chunks has been computed."""
     computed = Counter()
 
     def counted(chunk, block_id):
         computed[block_id] += 1
         return chunk
 
-    lazy = da.from_array(data, chunks, name=False).map_blocks(counted, meta=data[:0, :0])
+    return da.from_array(data, chunks, name=False).map_blocks(counted, meta=data[:0, :0]), computed
+
+
+@pytest.mark.parametrize("reach", [0, 2])
+@pytest.mark.parametrize("chunks", [(1, -1), (-1, 1500), (16, 9000)], ids=str)
+def test_chunks_are_computed_about_once(monkeypatch, chunks, reach):
+    shrink_tasks(monkeypatch)
+    data, spikes = spiky(48, 120_000)
+    lazy, computed = counting(data, chunks)
     with dask.config.set(scheduler="synchronous"):
         assert len(pick_spikes(lazy, reach)) == spikes.sum()
     assert computed.total() <= 1.5 * lazy.npartitions
+
+
+@pytest.mark.parametrize("reach", [0, 1])
+def test_wide_short_chunks_are_swept_a_few_times_to_save_memory(monkeypatch, reach):
+    shrink_tasks(monkeypatch, task=2**15)
+    monkeypatch.setattr(plan, "_PILE_BYTES", 1)
+    data, spikes = spiky(128, 5000)
+    lazy, computed = counting(data, (-1, 500))
+    assert_finds(pick_spikes(lazy, reach), spikes, reach)
+    assert set(computed.values()) == {4}
 
 
 def test_a_month_of_das_starts_without_its_whole_graph(monkeypatch):

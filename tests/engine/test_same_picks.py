@@ -101,3 +101,14 @@ def test_a_scheduler_function_that_ignores_callbacks():
     with dask.config.set(scheduler=get):
         assert_finds(pick_spikes(DATA), SPIKES)
     assert calls
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_the_default_picker_with_its_neighbours(monkeypatch, uneven):
+    lazy, _ = gpupick.synthetic.das_section(150, 60, snr=8, chunks=(23, 2500))
+    if uneven:
+        lazy = lazy.assign_coords(distance=("trace", np.cumsum(np.linspace(4, 30, 150))))
+    with dask.config.set(num_workers=1):
+        expected = gpupick.pick(lazy.compute(), neighbors=4)
+    shrink_tasks(monkeypatch)
+    assert_same(gpupick.pick(lazy, neighbors=4), expected)

@@ -65,8 +65,8 @@ class Checkpoint:
                     yield _decoded(entry, stored)
 
     def save(self, done: Done) -> None:
+        self._is_empty = False  # First, since Ctrl-C may come while the disk is being flushed.
         self._append(_line(_encoded(done)))
-        self._is_empty = False
 
     def close(self) -> None:
         """A file that holds no work is removed."""

@@ -8,7 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, product
+from itertools import accumulate, pairwise, product, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,8 +50,8 @@ class Chunks:
         ]
         return ChunkedCut(self, pieces, _shape(box))
 
-    def bands(self, traces: range, n_wanted: int, n_most: int, halo: int) -> Iterator[range]:
-        """Runs of traces that end with a chunk, unless that takes more than `n_most`.
+    def bands(self, traces: range, n_wanted: int, n_most: int, halo: int) -> Iterator[tuple[int, range]]:
+        """Runs of traces that end with a chunk, cut into numbered sweeps if they exceed `n_most`.
 
         They end `halo` early, so that a band needs a sliver of the chunks before it and none of those
         after, which would have to wait in memory for their own turn.
@@ -60,9 +60,10 @@ class Chunks:
         while start < traces.stop:
             edge = edges[min(bisect_left(edges, start + halo + n_wanted), len(edges) - 1)]
             stop = min(edge - halo if edge < edges[-1] else edge, traces.stop)
-            n_bands = -(-(stop - start) // n_most)
-            for band in range(n_bands):
-                yield range(*(start + (stop - start) * i // n_bands for i in (band, band + 1)))
+            # The last band is wider by the halo, which is no reason for another sweep.
+            n_sweeps = max(-(-(stop - start - halo) // n_most), 1)
+            cuts = [start + (stop - start) * sweep // n_sweeps for sweep in range(n_sweeps + 1)]
+            yield from enumerate(starmap(range, pairwise(cuts)))
             start = stop
 
     def tasks_for(self, keys: set[Any]) -> dict[Any, Any]:

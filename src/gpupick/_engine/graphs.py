@@ -4,6 +4,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import count, groupby
 from typing import Any, NamedTuple
 
 from gpupick._engine.chunks import ChunkedCut, Chunks, graph_of
@@ -20,9 +21,11 @@ class Batch(NamedTuple):
 
 def batches(tasks: Iterable[tuple[Task, Any]], size: Callable[[], int]) -> Iterator[Batch]:
     """`size` is asked before each batch, because a cluster can grow and shrink."""
-    name, numbered = f"gpupick-{uuid.uuid4().hex}", enumerate(tasks)
-    while (batch := _next_batch(name, numbered, size())).keys:
-        yield batch
+    name, numbers = f"gpupick-{uuid.uuid4().hex}", count()
+    for _, sweep in groupby(tasks, lambda pair: pair[0].sweep):
+        numbered = zip(numbers, sweep, strict=False)
+        while (batch := _next_batch(name, numbered, size())).keys:
+            yield batch
 
 
 def _next_batch(name: str, numbered: Iterator[tuple[int, tuple[Task, Any]]], size: int) -> Batch:

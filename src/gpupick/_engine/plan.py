@@ -6,6 +6,7 @@ No choice made here can change a pick.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from math import ceil
 from typing import Any
 
@@ -29,6 +30,8 @@ _GPU_LANES = 2**16
 _SEGMENTS_PER_READ = 4
 # A band of a dask array is followed for this many tasks or chunks before the next band has its turn.
 _STEPS_PER_RUN = 16
+# Dask chunks are computed up to four times if that keeps the samples in waiting under this, per thread.
+_PILE_BYTES, _MOST_SWEEPS = 400 * 10**6, 4
 
 
 @dataclass(frozen=True)
@@ -69,12 +72,17 @@ class Plan:
         source: Any = samples
         if dask.is_dask_collection(self.corner):
             source = Chunks(samples.cut(slice(0, n_traces), slice(0, n_samples)))
+        share, n_lanes = self._task_lanes(resources, n_in_job)
+        most = resources.most_read(self._lane_bytes)
         for whole in parts:
-            for part in self._divided(whole, source, resources, n_in_job):
+            if isinstance(source, Chunks):
+                swept = self._along_chunks(whole, source, min(n_lanes, most), most, resources.n_threads)
+            else:
+                swept = zip(repeat(0), self._divided(whole, min(n_lanes, most), share, most))
+            for sweep, part in swept:
                 seen = widened(part.traces, blocks.halo, range(n_traces))
-                traces = slice(seen.start, seen.stop)
-                task = Task(self.number, work, blocks, part, seen)
-                yield task, source.cut(traces, task.times)
+                task = Task(self.number, work, blocks, part, seen, sweep)
+                yield task, source.cut(slice(seen.start, seen.stop), task.times)
 
     @cached_property
     def _shape(self) -> tuple[int, int, int]:
@@ -88,22 +96,21 @@ class Plan:
     def _lane_samples(self) -> int:
         return self._shape[1] * self.work.grid.length
 
+    @property
+    def _lane_bytes(self) -> int:
+        # A gap makes floats of integers.
+        return self._lane_samples * max(self.recording.samples.dtype.itemsize, 4)
+
     def _blocks(self, resources: Resources) -> Blocks:
         n_lanes = most = resources.most_picked(self._lane_samples)
         if resources.backend != "cuda":
             n_lanes = min(max(_BLOCK_SAMPLES[resources.backend] // self._lane_samples, TILE), most)
         return Blocks(n_lanes, most, self._halo, resources.device)
 
-    def _divided(self, whole: Part, source: Any, resources: Resources, n_in_job: int) -> Iterator[Part]:
-        # A gap makes floats of integers.
-        most = resources.most_read(self._lane_samples * max(self.recording.samples.dtype.itemsize, 4))
-        share, n_lanes = self._task_lanes(resources, n_in_job)
-        n_lanes = min(n_lanes, most)
-        if isinstance(source, Chunks):
-            return self._along_chunks(whole, source, n_lanes, most)
+    def _divided(self, whole: Part, n_lanes: int, share: int, most: int) -> Iterator[Part]:
         if not isinstance(self.corner, Unread):
             return whole.wide(n_lanes, most, self._halo)
-        if source.time_major or "distance" in self.recording.traces:
+        if self.recording.samples.time_major or "distance" in self.recording.traces:
             # Each file holds all the traces, and has to be gone through again for each band of them.
             n_traces = len(whole.traces)
             n_lanes = max(n_lanes, n_traces, min(_SEGMENTS_PER_READ * n_traces, 4 * n_lanes))
@@ -124,12 +131,22 @@ class Plan:
             share = max(share, TILE)
         return share, min(share, max(_LARGEST_TASK // self._lane_samples, TILE))
 
-    def _along_chunks(self, whole: Part, chunks: Chunks, n_lanes: int, most: int) -> Iterator[Part]:
-        """Tasks that share chunks follow one another, so that each chunk is computed once and soon freed."""
+    def _along_chunks(
+        self, whole: Part, chunks: Chunks, n_lanes: int, most: int, n_threads: int
+    ) -> Iterator[tuple[int, Part]]:
+        """Tasks that share chunks follow one another, so that each chunk is computed once and soon freed.
+
+        Short chunks pile up until they span a segment. Where that pile would be large, their traces are
+        taken in several sweeps, each of which computes the chunks again.
+        """
         segments_per_chunk = min(ceil(chunks.n_samples / self.work.grid.core), len(whole.segments))
         n_wanted = max(n_lanes // segments_per_chunk // 2, WIDTH_PER_HALO * self._halo, 1)
-        bands = list(chunks.bands(whole.traces, n_wanted, max(most - 2 * self._halo, 1), self._halo))
-        step = max(n_lanes // len(bands[0]), segments_per_chunk)
+        n_held = len(whole.traces)
+        if 2 * chunks.n_samples < min(self.work.grid.length, self._shape[2]):
+            n_held = max(_PILE_BYTES * n_threads // self._lane_bytes, ceil(chunks.n_traces / _MOST_SWEEPS))
+            n_held = min(max(n_held, n_lanes, n_wanted), most * n_threads)
+        bands = list(chunks.bands(whole.traces, n_wanted, n_held, self._halo))
+        step = max(n_lanes // len(bands[0][1]), segments_per_chunk)
         for segments in divided(whole.segments, _STEPS_PER_RUN * step):
-            for traces in bands:
-                yield from Part(traces, segments).wide(n_lanes, most, self._halo)
+            for sweep, traces in bands:
+                yield from zip(repeat(sweep), Part(traces, segments).wide(n_lanes, most, self._halo))

@@ -39,6 +39,7 @@ class Task:
     blocks: Blocks
     part: Part
     traces: range  # the part's, and their neighbours
+    sweep: int  # tasks of different sweeps must not share dask chunks, which would pile up in memory
 
     @property
     def times(self) -> slice:
