@@ -12,6 +12,7 @@ from support.signals import quakes
 import gpupick
 from gpupick._engine import devices
 from gpupick._engine.blocks import Work
+from gpupick._kernels.cuda import N_STREAMS
 
 DATA = quakes([[20.0 + trace % 7] for trace in range(40)], duration=40)[:, 0]
 
@@ -64,21 +65,20 @@ def test_threads_take_turns_on_the_callers_device(monkeypatch, standin):
     import cupy
 
     standin.n_devices, standin.memory_limit = 2, 5 * 10**6
-    running, seen, pick = [], [], Work.pick
+    running, seen, prepare = [], [], Work.prepare
 
     def watched(*arguments):
         running.append(None)
         seen.append((len(running), cupy.cuda.Device().id, cupy.cuda.get_current_stream()))
         time.sleep(0.02)
-        found = pick(*arguments)
         running.pop()
-        return found
+        return prepare(*arguments)
 
-    monkeypatch.setattr(Work, "pick", watched)
+    monkeypatch.setattr(Work, "prepare", watched)
     with dask.config.set(num_workers=8), cupy.cuda.Device(1):
         picked()
     n_running, ids, streams = zip(*seen, strict=True)
-    assert max(n_running) <= 2
+    assert max(n_running) <= N_STREAMS
     assert set(ids) == {1}
     assert cupy.cuda.Stream.null not in streams
 

@@ -87,15 +87,17 @@ def _picked(args: argparse.Namespace, checkpoint: Path) -> "Outcome":
         )
     settings = {"num_workers": args.threads, MEMORY_SETTING: args.memory and memory_size(args.memory)}
     picker = make_picker(args.method, picker_parameters(args))
-    recordings, problems = as_recordings(args.paths, args.sampling_rate)
-    # The job's own files may lie among the input.
-    own = {Path(args.output).expanduser().resolve(), checkpoint.resolve()}
-    problems = [problem for problem in problems if Path(problem.source).resolve() not in own]
-    steps = {"strain_rate": args.strain_rate, "remove_common_mode": args.remove_common_mode}
-    job = Job.of([along_fibre(recording, **steps) for recording in recordings], problems, picker, args.mode)
-    if args.strict:
-        stop_at(job.problems)
     with dask.config.set({name: value for name, value in settings.items() if value}), _cluster(args):
+        recordings, problems = as_recordings(args.paths, args.sampling_rate)
+        # The job's own files may lie among the input.
+        own = {Path(args.output).expanduser().resolve(), checkpoint.resolve()}
+        problems = [problem for problem in problems if Path(problem.source).resolve() not in own]
+        steps = {"strain_rate": args.strain_rate, "remove_common_mode": args.remove_common_mode}
+        job = Job.of(
+            [along_fibre(recording, **steps) for recording in recordings], problems, picker, args.mode
+        )
+        if args.strict:
+            stop_at(job.problems)
         outcome = job.run(
             "cuda" if args.gpus and args.backend == "auto" else args.backend,
             progress=not args.quiet,
