@@ -110,6 +110,14 @@ def test_a_method_shows_the_curve_and_threshold_behind_the_picks(network):
     assert line_times(made_here, "P") == line_times(waveform, "P") != []
 
 
+def test_the_curves_of_a_channel_are_those_that_its_neighbours_helped_to_make(fibre):
+    data, _ = fibre
+    _, *panels = plot(data, method="auto", traces=3).axes
+    expected = gpupick.characteristic(data)[3]
+    for panel, curve in zip(panels, expected, strict=True):
+        np.testing.assert_allclose(panel.lines[0].get_ydata(), curve, atol=1e-5)
+
+
 def test_stations_at_different_rates_share_a_picture():
     slow = obspy.read().decimate(2)
     for trace in slow:

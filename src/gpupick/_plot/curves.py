@@ -35,6 +35,7 @@ def curves_picture(
             f"choose it with traces={scene.traces[0]} (--traces {scene.traces[0]})"
         )
     picker, options = _picker(method, settings, picks)
+    picker = picker._on_array(scene.data["distance"].to_numpy() if "distance" in scene.data.coords else None)
     nearby = _with_neighbours(scene, picker)
     curves = characteristic(nearby.data, picker, **options)
     marks = nearby.marks(pick(nearby.data, picker, **options)) if picks is None else scene.marks(picks)
@@ -65,7 +66,7 @@ def _picker(
 
 def _with_neighbours(scene: Scene, picker: Picker) -> Scene:
     """The same view of only the traces that bear on it. Time stays whole, as the picker had it."""
-    (trace,), reach = scene.traces, picker._trace_context("distance" in scene.data.coords)
+    (trace,), reach = scene.traces, picker._trace_context
     first = max(trace - reach, 0)
     return Scene(scene.data.isel(trace=slice(first, trace + reach + 1)), scene.traces - first, scene.window)
 
