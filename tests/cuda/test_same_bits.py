@@ -47,9 +47,13 @@ def runs_of(method):
     for parameters in variants(method):
         for mode in MODES:
             yield partial(gpupick.pick, stations(), method, mode=mode, sampling_rate=100, **parameters)
-    # A high rate may be decimated first, and a fibre has one component.
+    # A high rate may be decimated first.
     fast = quakes([18.0], 30, rate=500)[:, : 3 if METHODS[method].needs_horizontals else 1]
     yield partial(gpupick.pick, fast, method, sampling_rate=500)
+    if not METHODS[method].needs_horizontals:
+        fibre = stations().isel(component=1)
+        for mode in MODES:
+            yield partial(gpupick.pick, fibre, method, mode=mode, sampling_rate=100)
 
 
 @contextmanager
