@@ -4,6 +4,7 @@ Their heavy imports wait inside `run`, so that `--help` answers at once.
 """
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -43,6 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             return args.run(args)
+        except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return FAILED
         except (GpupickError, OSError, MemoryError) as error:
             print(f"gpupick: error: {error}", file=sys.stderr)
             return FAILED

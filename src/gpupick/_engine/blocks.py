@@ -27,8 +27,6 @@ ROW = np.dtype(
 _WHOLE_NUMBERS = ("lane", "sample", "phase")
 # A pick with more than this share of its surroundings filled in is in a gap or at its edge.
 _MOST_MISSING = 0.1
-# Gaps are filled from this many timescales of the data beside them.
-_MIRRORED = 2
 
 
 class Found(NamedTuple):
@@ -89,7 +87,8 @@ class Work:
         samples = stored_form(samples if self.backend == "cuda" else to_host(samples))
         if self.backend == "cuda" and not on_device(samples):
             samples = cuda.upload(samples)
-        lanes = condition(samples, self.grid.starts(segments), self.grid.length, _MIRRORED * self.grid.n_unit)
+        n_mirror = max(round(self.picker._mirrored * self.grid.n_unit), 1)
+        lanes = condition(samples, self.grid.starts(segments), self.grid.length, n_mirror)
         return lanes, Block(lanes.x, self.rate, lanes.live, lanes.lead, len(samples))
 
     def _rows(self, columns: dict[str, np.ndarray], live: Array, segments: range) -> np.ndarray:

@@ -21,6 +21,8 @@ class Picker(Settings):
     name: ClassVar[str]
     phases: ClassVar[str] = "P"
     needs_horizontals: ClassVar[bool] = False
+    # Gaps, and the context beyond a record's ends, are filled from this many timescales of data.
+    _mirrored: ClassVar[float] = 2.0
 
     band: Band
 

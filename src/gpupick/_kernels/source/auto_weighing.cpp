@@ -33,7 +33,7 @@ KERNEL(auto_lone_s, Pool verdicts, Pool level, Table ramps, int n_after, int n_m
        Out weighed) {
   for (int column = 0; column < weighed.n; ++column) weighed[column] = entry(verdicts, this_lane(), column);
   const Index lane = to_index(weighed[kLane]), frame = to_index(weighed[kFrame]);
-  const Real leap = near_peak(level, lane, frame, 0, n_after) - near_peak(level, lane, frame, -n_after, -n_after / 2);
+  const Real leap = near_peak(level, lane, frame, 0, n_after) - near_peak(level, lane, frame, -2 * n_after, -n_after);
   const Real strong = ramp(ramps, kStrong, leap);
   if (!any(strong > 0.f)) return;
   Real earlier = splat(0.f);

@@ -40,6 +40,8 @@ class Auto(Picker):
 
     name: ClassVar[str] = "auto"
     phases: ClassVar[str] = "PS"
+    # An arrival inside the mirrored stretch would get a double before it, and pass for that one's S.
+    _mirrored: ClassVar[float] = 2 / 3
 
     band: Band = DEFAULT_BAND
     """Hz. Where the signal is; it scales every window. The default suits local and regional earthquakes."""

@@ -38,8 +38,8 @@ RAMPS = {
 }
 # What a plain, unanimous arrival's odds are multiplied by, and what is left of an inferred one's chances.
 _PLAIN_ODDS, _INFERRED = 8.0, 0.7
-# A candidate's energy peaks within this many frames.
-_N_AFTER = 16
+# A candidate's energy is its peak within this many frames, and the noise before it ends as many earlier.
+_N_AFTER = 8
 # An S looks for its P among this many earlier candidates, from this few to this many frames away.
 _N_EARLIER, _NEAREST, _FARTHEST = 24, 5.0, 360.0
 # A rise peaks within these frames of its candidate.
@@ -86,7 +86,7 @@ def weigh_up(verdicts: Array, pooled: Pooled, one_event: bool, one_component: bo
     if one_event:
         chances *= ramp("belongs", level)
     if one_component:
-        leap = level - near_peak(pooled.level, lane, frame, np.arange(-_N_AFTER, -_N_AFTER // 2))
+        leap = level - near_peak(pooled.level, lane, frame, np.arange(-2 * _N_AFTER, -_N_AFTER))
         moved = chances[1] * ramp("strong", leap) * (1 - ramp("preceded", _earlier_chance(verdicts)))
         chances += [moved, -moved]
     return verdicts
