@@ -29,7 +29,7 @@ _GPU_LANES = 2**16
 # Context is read again with each task, which costs little from this many segments on.
 _SEGMENTS_PER_READ = 4
 # A band of a dask array is followed for this many tasks or chunks before the next band has its turn.
-_STEPS_PER_RUN = 16
+_STEPS_PER_RUN, _STEPS_PER_LINKED_RUN = 16, 2
 # Dask chunks are computed up to four times if that keeps the samples in waiting under this, per thread.
 _PILE_BYTES, _MOST_SWEEPS = 400 * 10**6, 4
 
@@ -147,6 +147,10 @@ class Plan:
             n_held = min(max(n_held, n_lanes, n_wanted), most * n_threads)
         bands = list(chunks.bands(whole.traces, n_wanted, n_held, self._halo))
         step = max(n_lanes // len(bands[0][1]), segments_per_chunk)
-        for segments in divided(whole.segments, _STEPS_PER_RUN * step):
+        # Bands that share neighbours wait for each other's chunks, so their runs are short and kept apart.
+        linked = self._halo > 0 and len(bands) > 1
+        runs = divided(whole.segments, (_STEPS_PER_LINKED_RUN if linked else _STEPS_PER_RUN) * step)
+        for run, segments in enumerate(runs):
             for sweep, traces in bands:
-                yield from zip(repeat(sweep), Part(traces, segments).wide(n_lanes, most, self._halo))
+                parts = Part(traces, segments).wide(n_lanes, most, self._halo)
+                yield from zip(repeat(sweep + linked * run * len(bands)), parts)
