@@ -86,6 +86,10 @@ def test_other_stations_are_not_matched_and_the_names_are_shown(other):
         assert compare(table(("NZ.WVZ.10", "P", 1)), table((other, "P", 1))).matches.empty
 
 
+def test_an_accent_matches_however_it_is_encoded():
+    assert len(compare(table(("\u00c9TNA", "P", 1)), table(("E\u0301TNA", "P", 1))).matches) == 1
+
+
 def test_a_bare_station_code_in_two_networks_is_refused():
     with pytest.raises(GpupickError, match="WVZ is in the networks NZ, AU"):
         compare(table(("NZ.WVZ.", "P", 1), ("AU.WVZ.", "P", 1)), table(("WVZ", "P", 1)))

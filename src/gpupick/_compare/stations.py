@@ -1,5 +1,7 @@
 """Telling when two tables mean the same station."""
 
+from unicodedata import normalize
+
 import pandas as pd
 
 from gpupick._errors import GpupickError
@@ -36,7 +38,7 @@ def _codes(names: pd.Series) -> pd.DataFrame:
 
 
 def _split(name: str) -> tuple[str, str, str]:
-    parts = [part.strip() for part in name.upper().split(".")]
+    parts = [part.strip() for part in normalize("NFC", name).upper().split(".")]
     network, station, location = ("", parts[0], "") if len(parts) == 1 else [*parts, ""][:3]
     return network, station, location.strip("-")
 
