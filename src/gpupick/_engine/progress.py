@@ -35,7 +35,7 @@ class Progress:
             self._bar.set_postfix_str(picks, refresh=False)
             self._bar.update(n_samples)
         elif sys.stderr.isatty() or "ipykernel" in sys.modules:
-            self._bar = _bar_class()(
+            self._bar = bar_class()(
                 total=self.total,
                 initial=self.n_done,
                 postfix=picks,
@@ -59,7 +59,7 @@ class Progress:
         self._due = monotonic() + LOG_INTERVAL
 
 
-def _bar_class() -> Any:
+def bar_class() -> Any:
     # Without ipywidgets a notebook shows the text bar just as well, but tqdm.auto would warn.
     if "ipykernel" in sys.modules and find_spec("ipywidgets"):
         from tqdm.auto import tqdm

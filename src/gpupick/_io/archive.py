@@ -9,8 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from tqdm.auto import tqdm
-
+from gpupick._engine.progress import bar_class
 from gpupick._engine.recording import Problem
 from gpupick._errors import GpupickError, MissingExtraError
 from gpupick._io.formats import is_zarr, scan_file
@@ -31,7 +30,8 @@ def scan_archive(
     paths, problems = find_files(sources)
     missing_extra = None
     scans = _scans(paths, fallback_rate)
-    for found in tqdm(scans, "Reading headers", len(paths), unit="file", delay=2, leave=False, disable=None):
+    bar = bar_class()(scans, "Reading headers", len(paths), unit="file", delay=2, leave=False, disable=None)
+    for found in bar:
         if isinstance(found, MissingExtraError):
             missing_extra, found = found, [Problem(*str(found).split(": ", 1))]
         pieces += [item for item in found if isinstance(item, Piece)]
