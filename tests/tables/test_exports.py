@@ -6,13 +6,19 @@ import pytest
 from obspy.io.quakeml.core import _validate
 from support.pick_tables import as_picks, awkward_picks
 
+import gpupick
 from gpupick import GpupickWarning, synthetic, write
 
 
 @pytest.fixture(scope="module")
-def network():
-    """Two generated events, and their stations with coordinates in km."""
-    data, onsets = synthetic.earthquakes(10, 120, n_events=2)
+def two_events():
+    return synthetic.earthquakes(10, 120, n_events=2)
+
+
+@pytest.fixture(scope="module")
+def network(two_events):
+    """The true onsets, and the stations with coordinates in km."""
+    data, onsets = two_events
     places = {"x": data.x.values / 1e3, "y": data.y.values / 1e3, "z": 0.0}
     return onsets, pd.DataFrame({"id": data.station.values, **places})
 
@@ -76,18 +82,23 @@ def test_no_picks_make_an_empty_catalogue(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "read"), [("picks.csv", pd.read_csv), ("picks.parquet", pd.read_parquet)])
-def test_pyocto_associates_the_events(tmp_path, network, name, read):
+def test_pyocto_associates_the_events_from_our_picks(tmp_path, two_events, network, name, read):
     pyocto = pytest.importorskip("pyocto")
     onsets, stations = network
-    write(as_picks(onsets), tmp_path / name, format="pyocto")
+    write(gpupick.pick(two_events[0]), tmp_path / name, format="pyocto")
     model = pyocto.VelocityModel0D(6.0, 3.5, tolerance=0.5)
     associator = pyocto.OctoAssociator(
         (-30, 30), (-30, 30), (0, 25), model, time_before=30, min_node_size_location=0.2, n_threads=1
     )
     events, assigned = associator.associate(read(tmp_path / name), stations)
-    assert list(events["picks"]) == [20, 20]
+    assert len(events) == 2
+    assert (events["picks"] >= 18).all()
     assert events["z"].between(7, 15).all()
-    assert assigned["residual"].abs().max() < 0.1
+    assert assigned["residual"].abs().median() < 0.1
+    # At 6 and 3.5 km/s, S trails P by 5/7 of the time that P took.
+    first = onsets.query("trace == 0").pivot(index="event", columns="phase", values="time")
+    origins = first["P"] - (first["S"] - first["P"]) * 7 / 5
+    assert list(events["time"]) == pytest.approx(list(origins.map(pd.Timestamp.timestamp)), abs=0.3)
 
 
 def test_gamma_reads_its_table(tmp_path, network):
