@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from gpupick.pickers._registry import METHODS
 
-    for name in args.names or METHODS:
+    for name in args.names or sorted(METHODS, key=lambda name: name != "auto"):
         if name not in METHODS:
             raise unknown("method", name, METHODS)
         method = METHODS[name]
@@ -21,8 +21,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"{name}  ({' and '.join(method.phases)}; {components})")
         print(f"  {(method.__doc__ or '').splitlines()[0]}")
         for parameter, field in method.model_fields.items():
-            setting = f"    {parameter}={field.default!r}".ljust(33) + " "
+            setting = f"    {parameter}={field.default!r}".ljust(34) + "  "
             description = " ".join((field.description or "").split())
-            print(textwrap.fill(description, 110, initial_indent=setting, subsequent_indent=" " * 34))
+            print(textwrap.fill(description, 120, initial_indent=setting, subsequent_indent=" " * 36))
         print()
     return 0
