@@ -109,7 +109,16 @@ def characteristic(
     backend: str = "auto",
     **parameters: Any,
 ) -> "xr.DataArray":
-    """The curves that a picker sees. The arguments mean what they do in `pick`.
+    """The curves that a picker sees.
+
+    Parameters
+    ----------
+    data, method, mode, backend
+        As for `pick`.
+    sampling_rate
+        In Hz, for data that does not carry its own.
+    **parameters
+        The method's settings, in seconds and hertz.
 
     Returns
     -------
