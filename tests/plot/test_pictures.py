@@ -118,6 +118,29 @@ def test_the_curves_of_a_channel_are_those_that_its_neighbours_helped_to_make(fi
         np.testing.assert_allclose(panel.lines[0].get_ydata(), curve, atol=1e-5)
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_curves_are_of_the_strain_rate_if_the_picks_were(fibre, lazy):
+    data, _ = fibre
+    picks = gpupick.pick(data, "sta_lta", strain_rate=True)
+    _, panel = plot(data.chunk(trace=8) if lazy else data, picks, method="sta_lta", traces=7).axes
+    expected = gpupick.characteristic(data.differentiate("distance"), "sta_lta")[7, 0]
+    np.testing.assert_allclose(panel.lines[0].get_ydata(), expected, rtol=1e-3)
+
+
+def test_picks_may_name_a_station_without_its_network(network):
+    data, onsets = network
+    axes = plot(data, onsets.assign(station=onsets["station"].str[3:-1])).axes[0]
+    assert line_times(axes, "P") == pytest.approx(seconds(onsets, "P"))
+
+
+def test_a_bad_file_is_reported_once(tmp_path):
+    obspy.read().write(tmp_path / "event.mseed")
+    (tmp_path / "notes.txt").write_text("windy")
+    with pytest.warns(GpupickWarning, match="notes.txt") as caught:
+        plot(tmp_path, method="auto")
+    assert len(caught.list) == 1
+
+
 def test_stations_at_different_rates_share_a_picture():
     slow = obspy.read().decimate(2)
     for trace in slow:

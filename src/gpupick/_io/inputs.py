@@ -25,7 +25,7 @@ def as_recordings(
     There is one for each sampling rate and fibre, and for each set of traces that shares no time
     with its neighbours. Trace numbers run across them, as the positions in `open` do.
     """
-    recordings, problems = _at_stated_rate(data, sampling_rate, strict)
+    recordings, problems = at_stated_rate(data, sampling_rate, strict)
     return [part for recording in recordings for part in split_in_time(recording)], problems
 
 
@@ -33,12 +33,12 @@ def as_dataarray(data: Any, sampling_rate: float | None = None) -> "xr.DataArray
     """`data` in the form that `open` gives, lazy unless it is an array in memory. It is never resampled."""
     from gpupick._io.canonical import to_dataarray
 
-    recordings, problems = _at_stated_rate(data, sampling_rate, strict=False)
+    recordings, problems = at_stated_rate(data, sampling_rate, strict=False)
     report(problems, strict=False)
     return to_dataarray(single_recording(recordings, None), problems, strict=False)
 
 
-def _at_stated_rate(data: Any, rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
+def at_stated_rate(data: Any, rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
     rate = None if rate is None else checked_rate(rate)
     recordings, problems = survey(data, rate, strict)
     for own in (recording.sampling_rate for recording in recordings):

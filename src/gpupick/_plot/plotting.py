@@ -10,8 +10,11 @@ from matplotlib.figure import Figure, FigureBase
 
 from gpupick._errors import GpupickError, unknown, warn
 from gpupick._figures import finished
-from gpupick._io import opening
-from gpupick._io.inputs import as_dataarray, as_recordings
+from gpupick._io.canonical import to_dataarray
+from gpupick._io.fibre import along_fibre
+from gpupick._io.inputs import at_stated_rate
+from gpupick._io.opening import single_recording
+from gpupick._io.problems import report
 from gpupick._plot.curves import curves_picture
 from gpupick._plot.scene import select
 from gpupick._plot.section import section_picture
@@ -84,7 +87,7 @@ def plot(
     if method is not None and kind == "section":
         raise GpupickError("a method's curves go under a waveform, not a section; leave out kind")
     table = _pick_table(picks)
-    scene = select(_at_one_rate(data, sampling_rate, method is not None), traces, start, end)
+    scene = select(_waveforms(data, sampling_rate, table, method is not None), traces, start, end)
     if method is not None:
         return finished(curves_picture(scene, table, method, parameters, figure))
     if kind == "auto":
@@ -104,14 +107,18 @@ def _pick_table(picks: Any) -> pd.DataFrame | None:
     return None if picks is None else conform(picks, "the pick table")
 
 
-def _at_one_rate(data: Any, sampling_rate: float | None, for_curves: bool) -> xr.DataArray:
+def _waveforms(
+    data: Any, sampling_rate: float | None, picks: pd.DataFrame | None, for_curves: bool
+) -> xr.DataArray:
     """Whatever `pick` takes can be drawn, so several sampling rates are brought to the highest."""
-    try:
-        return as_dataarray(data, sampling_rate)
-    except GpupickError:
-        rates = {recording.sampling_rate for recording in as_recordings(data, sampling_rate)[0]}
-        if len(rates) < 2:
-            raise
-    if for_curves:
+    recordings, problems = at_stated_rate(data, sampling_rate, strict=False)
+    report(problems, strict=False)
+    rates = {recording.sampling_rate for recording in recordings}
+    recording = single_recording(recordings, max(rates))
+    if for_curves and len(rates) > 1:
         warn(f"the data come at several rates, so the curves are those of the trace at {max(rates):g} Hz")
-    return opening.open(data, sampling_rate=max(rates))
+    if for_curves and picks is not None:
+        steps = {step: picks.attrs.get(step, False) for step in ("strain_rate", "remove_common_mode")}
+        recording = along_fibre(recording, **steps)
+    # The problems are not passed on, or the picker would report them again.
+    return to_dataarray(recording, [], strict=False)

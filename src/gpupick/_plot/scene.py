@@ -1,5 +1,6 @@
 """The part of the data that a picture shows, and where its samples and picks fall on the time axis."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from math import ceil, floor, isfinite
 from numbers import Real
@@ -75,7 +76,7 @@ class Scene:
         """Names come first, since they still hold after the data have been sliced."""
         stations = pd.Index(self.data["station"].to_numpy())
         if stations.is_unique:
-            return stations.get_indexer(picks["station"])
+            return picks["station"].map(_known_names(stations)).fillna(-1).to_numpy(int)
         if "trace" not in picks:
             raise GpupickError("several traces have the same station name, so the picks need a trace column")
         return picks["trace"].to_numpy()
@@ -106,6 +107,17 @@ def select(data: xr.DataArray, traces: Any, start: Any, end: Any) -> Scene:
             f"{n_samples / data.attrs['sampling_rate']:g} s from {_first_time(data)}"
         )
     return Scene(data, _trace_positions(data["station"].to_numpy(), traces), slice(first, stop))
+
+
+def _known_names(stations: pd.Index) -> dict[str, int]:
+    """Each station's position under its name, and under STA and NET.STA where those are its alone."""
+    owners = defaultdict(list)
+    for position, name in enumerate(stations):
+        codes = str(name).split(".")
+        for short in {*codes[1:2], ".".join(codes[:2])}:
+            owners[short].append(position)
+    known = {short: positions[0] for short, positions in owners.items() if len(positions) == 1}
+    return known | {name: position for position, name in enumerate(stations)}
 
 
 def _first_time(data: xr.DataArray) -> pd.Timestamp:
