@@ -33,7 +33,7 @@ class Grid:
         # `measure` looks three timescales back and two ahead.
         before, after = max(before, 3 * n_unit), max(after, 2 * n_unit)
         core = max(_CORES_PER_CONTEXT * (before + after), _SHORTEST_CORE)
-        n_segments = max(n_samples // core, 1)
+        n_segments = max(round(n_samples / core), 1)
         return cls(ceil(n_samples / n_segments), before, after, n_samples, n_unit)
 
     @property

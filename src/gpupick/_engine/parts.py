@@ -8,7 +8,7 @@ from typing import NamedTuple
 # The widest SIMD vector, in lanes.
 TILE = 16
 # A part is this many times as wide as the neighbours on one side of it, which are picked twice.
-WIDTH_PER_HALO = 8
+WIDTH_PER_HALO = 12
 
 
 class Part(NamedTuple):

@@ -20,7 +20,7 @@ from gpupick._engine.recording import Recording, Unread
 from gpupick._engine.tasks import Blocks, Task
 
 # Samples in the lanes of one block on a CPU, where its arrays should stay in the cache.
-_BLOCK_SAMPLES = {"numpy": 2**20, "native": 2**21}
+_BLOCK_SAMPLES = {"numpy": 2**20, "native": 2**22}
 # Tasks are long enough to hide the cost of scheduling, and short enough for a crash to lose little.
 _LARGEST_TASK, _SMALLEST_TASK = 2**24, 2**19
 _TASKS_PER_THREAD = 2

@@ -9,7 +9,7 @@ from gpupick._kernels import Array, fused, launch, namespace
 from gpupick.ops._batched import Batched, n_samples
 from gpupick.ops._checks import count
 from gpupick.ops._filter import Sections, filtered, section_table
-from gpupick.ops._sums import in_blocks, joined_sums, ratio, with_headroom
+from gpupick.ops._sums import in_blocks, joined_sums, ratio, window_sums, with_headroom
 from gpupick.ops._swt import stationary
 from gpupick.ops._wavelets import Bank
 
@@ -65,18 +65,33 @@ def _powers(x: Array) -> tuple[Array, ...]:
     return x, square, square * x, square * square
 
 
-def scale_slopes(x: Array, bank: Bank, levels: range, n_window: int) -> dict[int, Array]:
+def _raw_kurtosis(x: Array, n_window: int) -> Array:
+    """Taken about zero, which suits a wavelet scale and costs half as much. 3 is not taken off."""
+    xp, square = namespace(x), with_headroom(x) ** 2
+    size = xp.minimum(xp.arange(x.shape[1]), n_window - 1).astype(x.dtype)
+    return size * ratio(window_sums(square**2, n_window), window_sums(square, n_window) ** 2)
+
+
+def scale_slopes(x: Array, bank: Bank, levels: range, n_window: int, centred: bool) -> dict[int, Array]:
     """The rise of the kurtosis from one sample to the next, for each level of the stationary transform."""
     xp = namespace(x)
     scales = stationary(x, bank, levels[-1])
-    curves = {level: kurtosis(scales[:, -level], n_window, 1) for level in levels}
+    measure = partial(kurtosis, n_least=1) if centred else _raw_kurtosis
+    curves = {level: measure(scales[:, -level], n_window) for level in levels}
     return {
         level: curve - xp.concatenate([curve[:, :1], curve[:, :-1]], 1) for level, curve in curves.items()
     }
 
 
 def steepest_kurtosis(
-    x: Array, sections: Sections, bank: Bank, levels: range, n_window: int, search: range, share: float
+    x: Array,
+    sections: Sections,
+    bank: Bank,
+    levels: range,
+    n_window: int,
+    search: range,
+    share: float,
+    centred: bool,
 ) -> Array:
     """Per lane, the first sample of `search` with `share` of the steepest slope on any level, or -1."""
     n = x.shape[1]
@@ -92,13 +107,14 @@ def steepest_kurtosis(
             begin=search.start,
             end=min(search.stop, n),
             share=share,
+            centred=centred,
             smooth=n,
             detail=n,
             slope=n,
             suffix=(4, n_window + 1),
             onset=(),
         )
-    slopes = scale_slopes(filtered(x, sections), bank, levels, n_window)
+    slopes = scale_slopes(filtered(x, sections), bank, levels, n_window, centred)
     slope = np.max(list(slopes.values()), axis=0)[:, search.start : search.stop]
     steepest = slope.max(axis=1)
     first = search.start + (slope >= share * steepest[:, None]).argmax(axis=1)

@@ -40,12 +40,15 @@ class SwtKurtosis(WindowedPicker):
             n_window,
             search or range(self._first_slope(n_window), block.n_samples),
             self.threshold,
+            centred=self.published,
         )
         return self._settle(block, block.lanes, rough, 0.4 * self.window, 0.2 * self.window)
 
     def _own_curves(self, block: Block) -> dict[str, Array]:
         x, n_window = filtered(block.vertical, self._filter(block.rate)), block.samples(self.window)
-        slopes = scale_slopes(x, filter_bank(self.wavelet), self._levels(block.rate), n_window)
+        slopes = scale_slopes(
+            x, filter_bank(self.wavelet), self._levels(block.rate), n_window, self.published
+        )
         for slope in slopes.values():
             slope[:, : self._first_slope(n_window)] = 0
         return {f"slope_{level}": slope for level, slope in slopes.items()}

@@ -36,47 +36,50 @@ class Pooled(NamedTuple):
 
 
 def pool(energy: Array, n_traces: int, aperture: Aperture) -> Pooled:
-    logs, summary, rise = _logs_and_rises(energy)
-    n_channels, n_frames = energy.shape[1:]
     if not fused(energy):
-        return Pooled(*_pool(logs, summary, rise, n_traces, aperture), rise)
-    n_judged = _STRETCH + 2 * _MARGIN
-    pooled = launch(
+        logs, summary, rise = _logs_and_rises(energy)
+        pooled, mean_rise, accord, level = _pool(logs, summary, rise, n_traces, aperture)
+        return Pooled(pooled, mean_rise, accord, level, rise)
+    (n_lanes, n_channels, n_frames), n_taps = energy.shape, len(aperture.offsets)
+    logs, summary, rises = launch(
+        "auto_logs",
+        energy=energy,
+        lag=_LAG,
+        n_rise=_N_RISE,
+        most_rise=_MOST_RISE,
+        row=n_frames,
+        level=n_frames,
+        logs=(n_channels, n_frames),
+        summary=(n_channels, 3),
+        rises=(3, n_frames),
+    )
+    pooled, mean_rise, accord, level = launch(
         "auto_pool",
-        len(energy),
+        n_lanes,
         logs=logs,
         summary=summary,
-        rises=rise,
+        rises=rises,
         n_traces=n_traces,
         offsets=aperture.offsets,
         shifts=aperture.shifts,
         n_stretch=_STRETCH,
-        most_rise=_MOST_RISE,
         lag=_LAG,
         most_stretch=_MOST_STRETCH,
         knee=_KNEE,
-        weights=(n_channels, len(aperture.offsets)),
-        window=n_judged + 2 * int(aperture.shifts.max()),
-        stacks=(len(aperture.shifts), n_judged),
+        lanes=n_taps,
+        starts=(-(-n_frames // _STRETCH), n_taps),
+        weights=(n_channels, n_taps),
+        present=n_taps,
+        window=_STRETCH + 2 * _MARGIN,
         energy=(n_channels, n_frames),
-        rise=n_frames,
-        accord=n_frames,
-        level=n_frames,
+        **dict.fromkeys(("total", "sum", "rise", "accord", "level"), n_frames),
     )
-    return Pooled(*pooled, rise)
+    return Pooled(pooled, mean_rise, accord, level, rises[:, 0])
 
 
-def _logs_and_rises(energy: Array) -> tuple[Array, Array, Array]:
+def _logs_and_rises(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Log energies less their mean; per channel that mean, its fluctuation and 1 if it is there; the rise."""
     _, n_channels, n_frames = energy.shape
-    if fused(energy):
-        sizes = {
-            "level": n_frames,
-            "logs": (n_channels, n_frames),
-            "summary": (n_channels, 3),
-            "rise": n_frames,
-        }
-        return launch("auto_logs", energy=energy, lag=_LAG, n_rise=_N_RISE, **sizes)
     logs, live = np.log(energy + SILENCE), energy.any(axis=2)
     means = logs.mean(axis=2)
     logs = (logs - means[..., None]) * live[..., None]

@@ -6,11 +6,13 @@ inline thread_local int first_lane_of_tile = 0, n_lanes_of_tile = 0;
 
 LANE int clamp_index(int t, int n) { return t < 0 ? 0 : t < n ? t : n - 1; }
 
+LANE Index clamp_index(Index t, int n) { return t < 0 ? splat(0) : t < n ? t : splat(n - 1); }
+
 // The spare slots of the last tile repeat its last lane.
 LANE Index this_lane() {
-  Index lane = {};
-  for (int slot = 0; slot < kWidth; ++slot) lane[slot] = clamp_index(slot, n_lanes_of_tile);
-  return lane + first_lane_of_tile;
+  Index slots = {};
+  UNROLL for (int slot = 0; slot < kWidth; ++slot) slots[slot] = slot;
+  return clamp_index(slots, n_lanes_of_tile) + first_lane_of_tile;
 }
 
 enum class Role { in, out, scratch };
@@ -22,8 +24,10 @@ struct Array {
 
   LANE T& operator[](int t) const { return data[t]; }
   LANE T at(Index t) const {
-    T value = {};
-    UNROLL for (int slot = 0; slot < kWidth; ++slot) value[slot] = data[clamp_index(t[slot], n)][slot];
+    t = clamp_index(t, n);
+    T value = data[t[0]];
+    if (!any(t != t[0])) return value;
+    UNROLL for (int slot = 1; slot < kWidth; ++slot) value[slot] = data[t[slot]][slot];
     return value;
   }
   LANE void put(Index t, T value, Mask mask) const {
@@ -100,29 +104,28 @@ struct Strided {
   int n_lanes, n_rows, n;
   long long lane_step, row_step, step;
 
-  LANE long long offset(int lane, int row) const {
-    return clamp_index(lane, n_lanes) * lane_step + clamp_index(row, n_rows) * row_step;
+  typedef Vector<long long>::Type Offsets;
+
+  LANE Offsets offsets(Index lane, Index row, Index t) const {
+    return __builtin_convertvector(clamp_index(lane, n_lanes), Offsets) * lane_step +
+           __builtin_convertvector(clamp_index(row, n_rows), Offsets) * row_step +
+           __builtin_convertvector(t, Offsets) * step;
   }
 };
 
 struct Pool : Strided {
   LANE Real at(Index lane, Index row, Index t) const {
-    Real value = {};
-    for (int slot = 0; slot < kWidth; ++slot)
-      value[slot] = samples()[offset(lane[slot], row[slot]) + clamp_index(t[slot], n) * step];
-    return value;
+    return gather(samples(), offsets(lane, row, clamp_index(t, n)));
   }
 
   void read(Index lane, Index row, Index start, Out window) const {
     const float* rows[kWidth];
-    for (int slot = 0; slot < kWidth; ++slot)
-      rows[slot] = samples() + offset(lane[slot], row[slot]) + start[slot] * step;
+    const Offsets starts = offsets(lane, row, start);
+    for (int slot = 0; slot < kWidth; ++slot) rows[slot] = samples() + starts[slot];
     const auto [begin, end] = common_part(start, window.n, n);
     gather_tile(rows, step, begin, end, window.data);
-    for (const auto& [from, to] : {std::pair(0, begin), std::pair(end, window.n)})
-      for (int slot = 0; slot < kWidth; ++slot)
-        for (int t = from, first = start[slot]; t < to; ++t)
-          window[t][slot] = rows[slot][(clamp_index(first + t, n) - first) * step];
+    for (int t = 0; t < begin; ++t) window[t] = at(lane, row, start + t);
+    for (int t = end; t < window.n; ++t) window[t] = at(lane, row, start + t);
   }
 
   LANE const float* samples() const { return static_cast<const float*>(data); }
@@ -142,10 +145,11 @@ struct Stored : Strided {
   void read_as(const T* samples, Index lane, int row, Index start, Out window, Use use) const {
     typedef typename Vector<typename Widened<T>::Type>::Type Wide;
     const T* rows[kWidth];
+    const Offsets starts = offsets(lane, splat(row), start);
     Wide pivot = {};
     int first[kWidth], last[kWidth];
     for (int slot = 0; slot < kWidth; ++slot) {
-      rows[slot] = samples + offset(lane[slot], row) + start[slot] * step;
+      rows[slot] = samples + starts[slot];
       first[slot] = clamp_index(-start[slot], window.n + 1);
       last[slot] = clamp_index(n - start[slot], window.n + 1);
       pivot[slot] = pivot_of(rows[slot], step, first[slot], last[slot]);

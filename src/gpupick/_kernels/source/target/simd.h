@@ -74,6 +74,12 @@ LANE typename Vector<T>::Type load(const T* from) {
   return vector;
 }
 
+LANE Real gather(const float* from, const Vector<long long>::Type& offsets) {
+  Real values = {};
+  UNROLL for (int slot = 0; slot < kWidth; ++slot) values[slot] = from[offsets[slot]];
+  return values;
+}
+
 template <int... kFrom>
 LANE Real shuffle(Real a, Real b) {
 #ifdef __clang__

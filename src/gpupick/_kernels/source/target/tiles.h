@@ -7,11 +7,10 @@
 // if it runs along one row, or `narrow(vector, -1)` if it runs across the rows.
 template <class T, class Narrow>
 inline void gather_tile(const T* const* rows, long long step, int begin, int end, Real* tile, Narrow narrow) {
-  bool adjacent = true;
-  for (int slot = 1; slot < kWidth; ++slot) adjacent &= rows[slot] == rows[0] + slot;
   int t = begin;
-  if (step == 1) {
-    for (; t + kWidth <= end; t += kWidth) {
+  if (step == 1 && end - begin >= kWidth) {
+    for (; t < end; t += kWidth) {
+      if (t > end - kWidth) t = end - kWidth;  // The last square overlaps the one before.
       Real square[kWidth];
       UNROLL for (int slot = 0; slot < kWidth; ++slot) {
         __builtin_prefetch(rows[slot] + t + 64);
@@ -20,7 +19,11 @@ inline void gather_tile(const T* const* rows, long long step, int begin, int end
       transpose(square);
       UNROLL for (int i = 0; i < kWidth; ++i) tile[t + i] = square[i];
     }
-  } else if (adjacent) {
+    return;
+  }
+  bool adjacent = true;
+  for (int slot = 1; slot < kWidth; ++slot) adjacent &= rows[slot] == rows[0] + slot;
+  if (adjacent) {
     for (const T* first = rows[0]; t < end; ++t) {
       __builtin_prefetch(first + (t + 24) * step, 0, 2);
       __builtin_prefetch(first + (t + 24) * step + kWidth - 1, 0, 2);
@@ -41,7 +44,8 @@ inline void gather_tile(const float* const* rows, long long step, int begin, int
 // Writes the first `n_slots` lanes of tile[0, n) to contiguous rows, `lane_step` apart.
 inline void scatter_tile(const Real* tile, int n, int n_slots, float* rows, long long lane_step) {
   int t = 0;
-  for (; t + kWidth <= n; t += kWidth) {
+  for (; n >= kWidth && t < n; t += kWidth) {
+    if (t > n - kWidth) t = n - kWidth;
     Real square[kWidth];
     UNROLL for (int i = 0; i < kWidth; ++i) square[i] = tile[t + i];
     transpose(square);
@@ -57,6 +61,7 @@ inline void scatter_tile(const Real* tile, int n, int n_slots, float* rows, long
 
 // The part [begin, end) of a window of `length` that lies inside [0, n) for every lane's start.
 inline std::pair<int, int> common_part(Index start, int length, int n) {
+  if (!any((start < 0) | (start > n - length))) return {0, length};
   int begin = 0, end = length;
   for (int slot = 0; slot < kWidth; ++slot) {
     if (-start[slot] > begin) begin = -start[slot];
