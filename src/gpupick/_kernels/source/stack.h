@@ -12,7 +12,7 @@ struct Taps {
 // False if a window passes an end of its row.
 inline bool stack_rows(Pool x, int row, Taps taps, Out sum) {
   constexpr int kMostTaps = 32;
-  if (x.step != 1 || sum.n < kWidth || taps.lanes.n > kMostTaps) return false;
+  if (x.step != 1 || x.lane_step <= 0 || sum.n < kWidth || taps.lanes.n > kMostTaps) return false;
   Pool::Offsets offsets[kMostTaps];
   for (int k = 0; k < taps.lanes.n; ++k) {
     if (any((taps.starts[k] < 0) | (taps.starts[k] > x.n - sum.n))) return false;
@@ -20,6 +20,9 @@ inline bool stack_rows(Pool x, int row, Taps taps, Out sum) {
   }
   for (int t = 0; t < sum.n; t += kWidth) {
     if (t > sum.n - kWidth) t = sum.n - kWidth;
+    // The processor follows far fewer streams than there are rows here.
+    for (long long ahead = offsets[0][0]; ahead <= offsets[taps.lanes.n - 1][kWidth - 1]; ahead += x.lane_step)
+      __builtin_prefetch(x.samples() + ahead + t + 64, 0, 2);
     Real square[kWidth] = {};
     for (int k = 0; k < taps.lanes.n; ++k) {
       const float* weights = reinterpret_cast<const float*>(&taps.weights[k]);
