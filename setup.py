@@ -1,5 +1,6 @@
 """Builds the kernels once per instruction set. If that fails, the package installs without them."""
 
+import copy
 import platform
 import runpy
 from pathlib import Path
@@ -21,18 +22,16 @@ if platform.machine().lower() in ("x86_64", "amd64"):
 
 class BuildEachTarget(build_ext):
     def run(self):
+        self.parallel = True
         if self.inplace or self.editable_mode:
             (KERNELS / "lib").mkdir(exist_ok=True)
         super().run()
 
     def build_extension(self, extension):
         # The targets share their sources, so each needs its own folder of objects.
-        shared = self.build_temp
-        self.build_temp = str(Path(shared, extension.name))
-        try:
-            super().build_extension(extension)
-        finally:
-            self.build_temp = shared
+        own = copy.copy(self)
+        own.build_temp = str(Path(self.build_temp, extension.name))
+        build_ext.build_extension(own, extension)
 
 
 def library(target, flags):

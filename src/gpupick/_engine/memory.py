@@ -17,6 +17,7 @@ from gpupick._kernels.cuda import N_STREAMS
 MEMORY_SETTING = "gpupick.memory"
 # What the hungriest picker needs for each sample of a block.
 _WORKING_BYTES = {"numpy": 128, "native": 64, "cuda": 64}
+_LANE_BYTES = 8
 # A thread's memory holds a task's samples, a copy made while reading them, a block, and all the rest.
 _QUARTERS = 4
 # Kernels count the samples of a lane in 32 bits, and so do some CuPy functions those of a block.
@@ -37,11 +38,18 @@ class Resources:
         """The lanes whose samples a task may hold."""
         return whole_tiles(self.memory // _QUARTERS // lane_bytes)
 
-    def most_picked(self, lane_samples: int) -> int:
+    def working_bytes(self, work: Work) -> int:
+        """For each sample of a block. On a CPU, only the conditioned lanes are held before decimation."""
+        hungriest = _WORKING_BYTES[self.backend]
+        if self.backend != "native":
+            return hungriest
+        return _LANE_BYTES + (hungriest - _LANE_BYTES) // work.picker._decimation(work.rate)
+
+    def most_picked(self, work: Work, lane_samples: int) -> int:
         """The lanes that a block may hold."""
         on_gpu = self.backend == "cuda"
         room = self.device_memory // N_STREAMS if on_gpu else self.memory // _QUARTERS
-        n_lanes = min(room // _WORKING_BYTES[self.backend], _MOST_SAMPLES) // lane_samples
+        n_lanes = min(room // self.working_bytes(work), _MOST_SAMPLES) // lane_samples
         # On a CPU a part of a tile takes the workspace of a whole one, unless it fits the narrowest.
         return whole_tiles(n_lanes if on_gpu or n_lanes >= TILE else min(n_lanes, 4))
 
@@ -50,7 +58,8 @@ def least_memory(work: Work, n_components: int, n_lanes: int, resources: Resourc
     """The host memory of a thread that picks `n_lanes` at once. Refuses what `resources` cannot hold."""
     n_samples = n_components * work.grid.length * n_lanes
     on_gpu = resources.backend == "cuda"
-    needed = n_samples * _WORKING_BYTES[resources.backend] * (1 if on_gpu or n_lanes > 1 else 2)
+    each = resources.working_bytes(work) if n_lanes >= TILE else _WORKING_BYTES[resources.backend]
+    needed = n_samples * each * (1 if on_gpu or n_lanes > 1 else 2)
     room = resources.device_memory if on_gpu else resources.memory
     if needed <= room and n_samples <= _MOST_SAMPLES:
         return n_samples * 16 if on_gpu else needed

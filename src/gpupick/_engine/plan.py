@@ -102,7 +102,7 @@ class Plan:
         return self._lane_samples * max(self.recording.samples.dtype.itemsize, 4)
 
     def _blocks(self, resources: Resources) -> Blocks:
-        n_lanes = most = resources.most_picked(self._lane_samples)
+        n_lanes = most = resources.most_picked(self.work, self._lane_samples)
         if resources.backend != "cuda":
             n_lanes = min(max(_BLOCK_SAMPLES[resources.backend] // self._lane_samples, TILE), most)
         return Blocks(n_lanes, most, self._halo, resources.device)
@@ -125,7 +125,7 @@ class Plan:
         share = ceil(n_in_job / n_tasks / (self._shape[1] * self.work.grid.core))
         if resources.backend == "cuda":
             share = max(share, _GPU_LANES)
-            return share, min(share, resources.most_picked(self._lane_samples))
+            return share, min(share, resources.most_picked(self.work, self._lane_samples))
         share = max(share, ceil(_SMALLEST_TASK / self._lane_samples))
         if resources.backend == "native" and self._lane_samples < _SMALLEST_TASK:
             share = max(share, TILE)

@@ -64,6 +64,10 @@ class Picker(Settings):
         """The seconds over which an onset is measured, and kept clear of a gap's edge."""
         return 1.5 / self.band[0]
 
+    def _decimation(self, rate: float) -> int:
+        """How many times fewer samples than it is given the picker works on."""
+        return 1
+
     def _windows(self) -> dict[str, int]:
         """The fields that are durations, each with the fewest samples that it may hold."""
         return {}

@@ -95,6 +95,9 @@ class Auto(Picker):
     def _context(self, rate: float) -> tuple[float, float]:
         return 40 / speed(self.band), 32 / speed(self.band)
 
+    def _decimation(self, rate: float) -> int:
+        return scale_of(self.band, rate).factor
+
     def _shortest(self, rate: float) -> float:
         return 2 / speed(self.band)
 
