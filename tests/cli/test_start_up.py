@@ -67,7 +67,7 @@ def test_methods_suggests_the_nearest_name(capsys):
 
 
 def test_doctor_gives_a_verdict_on_each_backend(capsys, monkeypatch):
-    monkeypatch.setattr("gpupick.pickers._registry.METHODS", {"sta_lta": METHODS["sta_lta"]})
+    monkeypatch.setattr("gpupick.pickers._registry.METHODS", {"auto": METHODS["auto"]})
     assert main(["doctor"]) == 0
     version, cuda, native, numpy = capsys.readouterr().out.splitlines()
     assert gpupick.__version__ in version
