@@ -130,3 +130,15 @@ def test_curves_cover_the_record(method, mode):
     assert np.isnan(values[1, :, 3520:3690]).all()
     assert (np.nanstd(values[0], axis=1) > 0).all()
     assert set(curves.attrs["thresholds"]) <= set(curves["curve"].to_numpy())
+
+
+@pytest.mark.parametrize("rate", [100, 500, 2000])
+def test_the_advice_on_a_short_record_works(method, rate):
+    n_samples = round(METHODS[method]()._shortest(rate) * rate / 8)
+    x = noise(2, 3, n_samples)
+    with pytest.raises(gpupick.GpupickError, match="too short") as refusal:
+        pick(x, method, "event", rate)
+    _, can, advice = str(refusal.value).partition("; try ")
+    assert can or "no band fits" in str(refusal.value)
+    if can:
+        assert pick(x, method, "event", rate, **eval(f"dict({advice})"))["sample"].between(0, n_samples).all()

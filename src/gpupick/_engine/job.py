@@ -48,9 +48,7 @@ class Job:
                 refusals.append((recording, error))
         if refusals and not plans:
             raise refusals[0][1]
-        unfit = [
-            Problem(listed_stations(each.traces["station"].tolist()), str(why)) for each, why in refusals
-        ]
+        unfit = [Problem(_named(each), str(why)) for each, why in refusals]
         # What the recordings settled is on record, if they settled it alike.
         settled = plans and all(
             plan.work.picker.model_dump() == plans[0].work.picker.model_dump() for plan in plans
@@ -115,6 +113,14 @@ class Job:
             "input": digest.hexdigest(),
             "grids": [[grid.before, grid.core, grid.after] for grid in grids],
         }
+
+
+def _named(recording: Recording) -> str:
+    traces = recording.traces
+    if traces.empty:
+        return "an empty recording"
+    stations = listed_stations(traces["station"].tolist())
+    return f"{stations} ({recording.sampling_rate:g} Hz, from {traces['start'].min():%Y-%m-%d %H:%M:%S})"
 
 
 class _Harvest:

@@ -93,8 +93,13 @@ class Picker(Settings):
     def _too_short(self, seconds: float, rate: float) -> str:
         factor = 2 * self._shortest(rate) / seconds if seconds else float("inf")
         low, high = self.band[0] * factor, min(self.band[1] * factor, 0.4 * rate)
-        changes = [f"band=({float(f'{low:.2g}'):g}, {float(f'{high:.2g}'):g})"]
-        changes += self._shortened(factor)
+        changes = self._shortened(factor)
+        # Where the band alone sets the windows, its bottom makes up for what Nyquist takes off its top.
+        while not changes and 2 * low < high:
+            if self.model_copy(update={"band": (low, high)})._shortest(rate) < 0.95 * seconds:
+                break
+            low *= 1.1
+        changes.insert(0, f"band=({float(f'{low:.2g}'):g}, {float(f'{high:.2g}'):g})")
         advice = f"try {', '.join(changes)}" if 2 * low < high else "no band fits so few samples"
         return (
             f"a record of {seconds:g} s is too short for {self.name} with band={self.band}, "
