@@ -15,10 +15,12 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 from obspy.signal.filter import bandpass
 from obspy.signal.trigger import ar_pick, pk_baer
+from scipy.signal import resample_poly
 
 import gpupick
 from gpupick.pickers import Auto
@@ -110,6 +112,56 @@ def calibration(picker: Callable[..., pd.DataFrame], sets: dict[str, Records]) -
     return table
 
 
+def vertical_only(records: Records) -> Records:
+    return records | {"waveforms": records["waveforms"][:, :1]}
+
+
+def resampled(records: Records, rate: int, slower: int = 1) -> Records:
+    up, down = rate * slower, round(float(records["sampling_rate"]))
+    labels = {key: records[key] * up / down for key in ("p_sample", "s_sample")}
+    waveforms = resample_poly(records["waveforms"], up, down, axis=-1, padtype="line")
+    return labels | {"waveforms": waveforms, "sampling_rate": np.array(rate)}
+
+
+def cut_to_20_s(records: Records) -> Records:
+    """From 4 s before the first label."""
+    rate = round(float(records["sampling_rate"]))
+    first = np.fmin(records["p_sample"], records["s_sample"])
+    starts = (first - 4 * rate).clip(0, records["waveforms"].shape[2] - 20 * rate).astype(int)
+    waveforms = np.stack(
+        [x[:, start : start + 20 * rate] for x, start in zip(records["waveforms"], starts, strict=True)]
+    )
+    return (
+        records | {key: records[key] - starts for key in ("p_sample", "s_sample")} | {"waveforms": waveforms}
+    )
+
+
+def degraded(picker: Callable[..., pd.DataFrame], sets: dict[str, Records]) -> pd.DataFrame:
+    """Event-mode means over the same records, as other stations and more distant events would give them."""
+    changes = {
+        "vertical only": vertical_only,
+        "20 s long": cut_to_20_s,
+        "40 Hz": partial(resampled, rate=40),
+        "20 Hz": partial(resampled, rate=20),
+        "three times slower, 40 Hz": partial(resampled, rate=40, slower=3),
+    }
+    events = {name: records for name, records in sets.items() if not name.startswith("noise")}
+    means = {
+        title: by_set(partial(picker, mode="event"), {name: change(events[name]) for name in events}).loc[
+            "mean"
+        ]
+        for title, change in changes.items()
+    }
+    return pd.DataFrame(means).T
+
+
+def picks_in_a_day_of_noise(n_traces: int = 100) -> int:
+    noise = da.random.default_rng(0).standard_normal(
+        (n_traces, 8_640_000), chunks=(n_traces, 270_000), dtype=np.float32
+    )
+    return len(gpupick.pick(noise, sampling_rate=100))
+
+
 def show(title: str, table: pd.DataFrame) -> None:
     print(f"\n{title}\n{table.round(2).to_string(na_rep='')}", flush=True)
 
@@ -132,6 +184,8 @@ def main() -> None:
         }
         show(f"{name}, by threshold", pd.DataFrame(means).T)
         show(f"{name}, by score", calibration(picker, sets))
+        show(f"{name}, degraded records", degraded(picker, sets))
+    print(f"\nauto, 100 traces of Gaussian noise for 24 h: {picks_in_a_day_of_noise()} picks")
     show("ObsPy ar_pick", by_set(obspy_ar, sets))
     show("ObsPy pk_baer", by_set(obspy_baer, sets))
 

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from scenes import Batch
 
 from gpupick.ops._condition import condition
+from gpupick.pickers import Auto
 from gpupick.pickers._auto.candidates import find_places, onset_contrast
 from gpupick.pickers._auto.energies import band_energies
 from gpupick.pickers._auto.features import describe
@@ -41,9 +42,10 @@ def see(rng: Generator, batch: Batch) -> Seen:
     scale = scale_of((DEFAULT_BAND[0] * narrowing, DEFAULT_BAND[1] / narrowing), rate)
     n = batch.waveforms.shape[2]
     before, after = (
-        rng.integers(8 * rate, 26 * rate, 2) if rng.random() < 0.25 else (-rng.integers(scale.hop), 0)
+        rng.integers(8 * rate, 26 * rate, 2) if rng.random() < 0.35 else (-rng.integers(scale.hop), 0)
     )
-    lanes = condition(batch.waveforms, range(-before, 1 - before), int(before + n + after), round(3 * rate))
+    n_mirror = round(Auto._mirrored * Auto()._timescale * rate)
+    lanes = condition(batch.waveforms, range(-before, 1 - before), int(before + n + after), n_mirror)
     energy = band_energies(lanes.x, lanes.lead, scale)
     contrast, cells = onset_contrast(energy)
     places = find_places(contrast)

@@ -43,7 +43,8 @@ def fit(scenes: Sequence[Batch], views: list[list[Candidates]], left_out: Sequen
     rng = np.random.default_rng(2)
     kept = [index for index, batch in enumerate(scenes) if batch.sets.isdisjoint(left_out)]
     scorer = fit_scorer(rng, [view for index in kept for view in views[index]], n_passes=4)
-    return scorer | fit_refiner(rng, [scenes[index] for index in kept[:600]], scorer, n_passes=5)
+    rng = np.random.default_rng(3)
+    return scorer | fit_refiner(rng, [scenes[index] for index in kept[:600]], scorer, n_passes=16)
 
 
 def save(weights: Weights, path: Path) -> None:

@@ -19,7 +19,9 @@ from gpupick.pickers._auto.tables import CHANCE_OF_P, FRAME, LANE, SHIFT, SPREAD
 from gpupick.pickers._block import P
 
 N_HIDDEN = 16
-LABEL_ERROR = 0.1  # frames
+# A label's error in frames: mostly slight, at times loose, now and then anything. Allowing for that keeps
+# the analysts' scatter out of the onset's own distribution.
+SLIGHT, LOOSE, SHARE_LOOSE, SHARE_WILD = 0.08, 0.5, 0.08, 3e-4
 
 
 def fit_refiner(rng: Generator, batches: Sequence[Batch], scorer: Weights, n_passes: int) -> Weights:
@@ -59,4 +61,5 @@ def _examples(rng: Generator, batch: Batch, scorer: Weights) -> tuple[np.ndarray
     first_result = np.round((label + rng.laplace(0, 0.5, len(label))) * scale.hop)[:, None]
     samples, cues, _ = onset_cues(x, guesses, scale, first_result if rng.random() < 0.45 else None)
     error = np.abs(samples / scale.hop - label[:, None])
-    return cues, (np.exp(-error / LABEL_ERROR) + 3e-4).astype(np.float32)
+    likelihood = np.exp(-error / SLIGHT) + SHARE_LOOSE * np.exp(-error / LOOSE) + SHARE_WILD
+    return cues, likelihood.astype(np.float32)

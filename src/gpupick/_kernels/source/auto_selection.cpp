@@ -21,11 +21,19 @@ LANE void write_guess(Pool verdicts, Index row, Index phase, float same, int n_m
 
 // A lane is one candidate.
 KERNEL(auto_standouts, Pool verdicts, int n_most, int n_same, float same, float p_reach, float s_reach,
-       float threshold, Out guess, IntOut kept) {
+       int n_heard, float heard_reach, float threshold, Out guess, IntOut kept) {
   const Index own = this_lane();
   const Index phase = where(entry(verdicts, own, kChanceOfS) > entry(verdicts, own, kChanceOfP), 1, 0);
   const Real chance = chance_of(verdicts, own, phase), reach = where(phase > 0, s_reach, p_reach);
   write_guess(verdicts, own, phase, same, n_same, guess);
+  if (any((phase > 0) & (guess[kScore] >= threshold))) {
+    Real support = splat(0.f);
+    each_neighbour(verdicts, -1, n_heard, heard_reach, [&](Index other, Real, Mask counts) {
+      support = maximum(where(counts, 2.f * entry(verdicts, other, kChanceOfP), 0.f), support);
+    });
+    const Real alone = guess[kScore] * guess[kScore];
+    guess[kScore] *= where(phase > 0, alone + (1.f - alone) * minimum(support, 1.f), 1.f);
+  }
   Mask stands = guess[kScore] >= threshold;
   for (int side = 0; side < 2 && any(stands); ++side)
     each_neighbour(verdicts, 2 * side - 1, n_most, s_reach, [&](Index other, Real lag, Mask counts) {

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
+from gpupick._errors import GpupickError
 from gpupick._kernels import Array, namespace
 from gpupick.pickers._auto.aperture import Aperture, aperture_of, default_neighbors, spacing_of
 from gpupick.pickers._auto.candidates import find_places, hushed, onset_contrast
@@ -13,7 +14,7 @@ from gpupick.pickers._auto.features import describe
 from gpupick.pickers._auto.fitted import Weights, shipped_weights
 from gpupick.pickers._auto.pooling import pool
 from gpupick.pickers._auto.refinement import refine
-from gpupick.pickers._auto.scale import DEFAULT_BAND, N_BANDS, Scale, scale_of, speed
+from gpupick.pickers._auto.scale import DEFAULT_BAND, N_BANDS, WIDEST_SPAN, Scale, scale_of, speed
 from gpupick.pickers._auto.scorer import judge
 from gpupick.pickers._auto.selection import best_pairs, every_arrival
 from gpupick.pickers._auto.tables import CHANCE_OF_P, CHANCE_OF_S, FRAME, LANE
@@ -100,6 +101,15 @@ class Auto(Picker):
 
     def _shortest(self, rate: float) -> float:
         return 2 / speed(self.band)
+
+    def _check(self, rate: float, n_samples: int) -> None:
+        low, high = self.band
+        if high > WIDEST_SPAN * low:
+            raise GpupickError(
+                f"band=({low:g}, {high:g}) spans more than a factor of {WIDEST_SPAN}, which no one time "
+                f"scale serves; give the band that holds the signal, such as ({high / 50:g}, {high:g})"
+            )
+        super()._check(rate, n_samples)
 
     @property
     def _timescale(self) -> float:

@@ -11,6 +11,8 @@ from gpupick.ops._filter import Sections, butterworth
 
 DEFAULT_BAND = (1.0, 45.0)
 N_BANDS = 5
+# Of `band`'s high over its low. Beyond this the lowest filter is lost to rounding.
+WIDEST_SPAN = 1000
 # Higher bands hold more independent samples in a window, so a rise in them says more.
 BAND_WEIGHTS = np.array([0.25, 0.5, 0.8, 1.0, 1.2], np.float32)
 # Long windows are summed from cells of this many frames, which go on this far beyond a lane's ends.

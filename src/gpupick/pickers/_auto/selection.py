@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpupick._kernels import Array, fused, launch
+from gpupick.pickers._auto.scorer import N_HEARD, REACH
 from gpupick.pickers._auto.tables import (
     CHANCE_OF_P,
     CHANCE_OF_S,
@@ -34,6 +35,8 @@ def every_arrival(verdicts: Array, threshold: float) -> Array:
             len(verdicts),
             verdicts=verdicts,
             **rivals,
+            n_heard=N_HEARD,
+            heard_reach=REACH,
             same=_SAME,
             n_same=_N_SAME,
             guess=N_GUESS_COLUMNS,
@@ -43,6 +46,7 @@ def every_arrival(verdicts: Array, threshold: float) -> Array:
     rows = np.arange(len(verdicts))
     phase = (verdicts[:, CHANCE_OF_S] > verdicts[:, CHANCE_OF_P]).astype(int)
     guesses = _guesses(verdicts, rows, phase)
+    guesses[:, SCORE] *= np.where(phase == S, _trust_in_s(verdicts, guesses[:, SCORE]), 1)
     chance, kept = verdicts[rows, CHANCE_OF_P + phase], guesses[:, SCORE] >= threshold
     for step in range(1, _N_RIVALS + 1):
         for direction, beats in ((-1, np.greater_equal), (1, np.greater)):
@@ -50,6 +54,15 @@ def every_arrival(verdicts: Array, threshold: float) -> Array:
             near = counts & ((phase == S) | (lag <= _P_REACH))
             kept &= ~(near & beats(verdicts[other, CHANCE_OF_P + phase], chance))
     return guesses[kept]
+
+
+def _trust_in_s(verdicts: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """An S with no sign of a P before it is mostly a knock, so its score is cubed."""
+    support = np.zeros_like(score)
+    for step in range(1, N_HEARD + 1):
+        other, _, counts = neighbours(verdicts, -step, REACH)
+        support = np.maximum(2 * verdicts[other, CHANCE_OF_P] * counts, support)
+    return score**2 + (1 - score**2) * support.clip(0, 1)
 
 
 def best_pairs(verdicts: Array, levels: Array, n_lanes: int) -> Array:

@@ -19,7 +19,7 @@ _SAME = 10
 # The line is fitted again for each of these. An onset has half its weight that many uncertainties off it.
 _TOLERANCES = (2.0, 2.0, 1.0, 0.5)
 # A first break is where the motion reaches this share of its peak over so many frames, less a lead.
-_VISIBLE, _N_FRAMES_SEEN, _LEAD = 0.02, 4, 0.13
+_VISIBLE, _N_FRAMES_SEEN, _LEAD = 0.03, 4, 0.13
 
 
 def follow_wavefront(
