@@ -76,7 +76,7 @@ def test_a_file_that_fails_in_mid_run_is_left_out_or_stops_a_strict_job(monkeypa
 def test_a_rate_that_the_settings_do_not_suit_spoils_no_other(monkeypatch, tmp_path):
     samples = quakes([30.0])[0, 0]
     write_traces(tmp_path / "both.mseed", trace(samples, "XX.A..HHZ"), trace(samples, "XX.B..BHZ", rate=20))
-    with pytest.warns(gpupick.GpupickWarning, match=r"XX.B.: band=\(2, 30\) does not fit"):
+    with pytest.warns(gpupick.GpupickWarning, match=r"XX.B. \(20 Hz, .*\): band=\(2, 30\) does not fit"):
         assert set(gpupick.pick(tmp_path, band=(2, 30))["station"]) == {"XX.A."}
     parts = watch_tasks(monkeypatch)
     with pytest.raises(gpupick.GpupickError, match=r"strict.*XX.B."):

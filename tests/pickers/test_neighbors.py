@@ -53,6 +53,15 @@ def test_every_backend_follows_both_wavefronts(backend, mode):
     assert_allclose(picks["sample"], gpupick.pick(data, mode=mode, backend="numpy")["sample"], atol=1)
 
 
+@pytest.mark.parametrize("mode", ["event", "continuous"])
+def test_a_gpu_is_asked_for_few_launches_and_waits(standin, mode):
+    for _ in range(2):  # The first run leaves the filters on the device.
+        standin.reset()
+        gpupick.pick(section()[:20], mode=mode, backend="cuda")
+    assert len(standin.launches) < 40
+    assert len(standin.synchronisations) < 4
+
+
 def test_neighbours_find_what_single_traces_miss():
     data = section(amplitude=1.5)
     alone, together = (len(found(gpupick.pick(data, neighbors=n), tolerance=0.3)) for n in (0, 8))
@@ -153,6 +162,15 @@ def test_a_real_das_earthquake(shared):
     assert p_share >= 0.85
     assert s_share >= 0.9
     assert 500 * (p_share + s_share) > 0.9 * len(picks)
+
+
+def test_a_real_mine_event(shared):
+    with np.load(shared / "data/arrays/terra15_mine_event.npz") as file:
+        data = labelled(file["data"], spacing=5.717, rate=2000)
+    picks = gpupick.pick(data, band=(20, 800), strain_rate=True)
+    seconds = picks[picks["phase"] == "P"].groupby("trace")["sample"].min() / 2000
+    assert len(seconds) > 0.95 * len(data)
+    assert_allclose(seconds[[0, 150]], [0.18, 0.08], atol=0.02)
 
 
 def test_a_real_das_file_in_event_mode(shared):

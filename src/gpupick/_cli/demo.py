@@ -31,9 +31,9 @@ def run(args: argparse.Namespace) -> int:
 
     section, onsets = synthetic.das_section(_N_CHANNELS, 60)
     section = section.compute()
-    pick(section[:64])  # The first call loads the kernels.
+    pick(section[:64], progress=False)  # The first call loads the kernels.
     start = perf_counter()
-    picks = pick(section)
+    picks = pick(section, progress=False)
     elapsed = perf_counter() - start
     pairs = onsets.merge(picks, on=["trace", "phase"])
     n_found = ((pairs["time_x"] - pairs["time_y"]).dt.total_seconds().abs() <= 0.1).sum()

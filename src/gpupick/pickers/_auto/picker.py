@@ -17,6 +17,7 @@ from gpupick.pickers._auto.refinement import refine
 from gpupick.pickers._auto.scale import DEFAULT_BAND, N_BANDS, WIDEST_SPAN, Scale, scale_of, speed
 from gpupick.pickers._auto.scorer import judge
 from gpupick.pickers._auto.selection import best_pairs, every_arrival
+from gpupick.pickers._auto.sharpening import sharpened
 from gpupick.pickers._auto.tables import CHANCE_OF_P, CHANCE_OF_S, FRAME, LANE
 from gpupick.pickers._auto.wavefront import follow_wavefront, visible_breaks
 from gpupick.pickers._auto.weighing import weigh_up
@@ -55,16 +56,15 @@ class Auto(Picker):
 
     def _pick_event(self, block: Block) -> Onsets:
         evidence = self._evidence(block, one_event=True)
-        scale, x, _, verdicts, levels, _ = evidence
-        onsets = refine(x, best_pairs(verdicts, levels, len(x)), scale, self._weights)
+        onsets = self._timed(best_pairs(evidence.verdicts, evidence.levels, len(block.x)), evidence)
         if self.neighbors:
-            onsets = visible_breaks(onsets, block, scale, self.band)
+            onsets = visible_breaks(onsets, block, evidence.scale, self.band)
         return self._along_array(onsets, evidence, block)
 
     def _pick_continuous(self, block: Block) -> Onsets:
         evidence = self._evidence(block)
         guesses = every_arrival(evidence.verdicts, self.threshold)
-        return self._along_array(refine(evidence.x, guesses, evidence.scale, self._weights), evidence, block)
+        return self._along_array(self._timed(guesses, evidence), evidence, block)
 
     def _on_array(self, distance: np.ndarray | None) -> Self:
         spacing, neighbors = spacing_of(distance), self.neighbors
@@ -136,6 +136,10 @@ class Auto(Picker):
         if pooled:
             verdicts = weigh_up(verdicts, pooled, one_event, one_component=energy.shape[1] == N_BANDS)
         return Evidence(scale, x, contrast, verdicts, levels, pooled and pooled.own_rise)
+
+    def _timed(self, guesses: Array, evidence: Evidence) -> Onsets:
+        onsets = refine(evidence.x, guesses, evidence.scale, self._weights)
+        return sharpened(onsets, evidence.x, evidence.scale)
 
     def _along_array(self, onsets: Onsets, evidence: Evidence, block: Block) -> Onsets:
         if not self.neighbors:

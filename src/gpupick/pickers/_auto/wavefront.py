@@ -100,9 +100,7 @@ def visible_breaks(onsets: Onsets, block: Block, scale: Scale, band: tuple[float
     near = windows(
         block.vertical, onsets.lane, onsets.sample - n_settle, n_settle + _N_FRAMES_SEEN * scale.frame
     )
-    motion = xp.abs(filtered(near, ground)[:, n_settle:])
-    wait = (motion >= _VISIBLE * motion.max(axis=1, keepdims=True)).argmax(axis=1) - round(
-        _LEAD * scale.frame
-    )
-    late = (wait > 0) & (onsets.phase == P) & (onsets.sample >= 0)
-    return onsets._replace(sample=onsets.sample + (wait * late).astype(np.int32))
+    motion = xp.abs(filtered(near, ground)[:, n_settle + round(_LEAD * scale.frame) :])
+    wait = (motion >= _VISIBLE * motion.max(axis=1, keepdims=True)).argmax(axis=1)
+    moves = (onsets.phase == P) & (onsets.sample >= 0)
+    return onsets._replace(sample=onsets.sample + (wait * moves).astype(np.int32))
