@@ -31,7 +31,7 @@ _NEAR, _FINE = 0.05, 0.2
 # Seconds over which energy is averaged: two after a sample and two before it.
 _MEMORIES = (0.025, 0.12, 0.04, 0.2)
 # Uncertainty, in working samples, from the mean distance of the onset's distribution from the pick.
-_PER_SCATTER, _LEAST_UNCERTAINTY = 1.0, 0.6
+_PER_SCATTER, _LEAST_UNCERTAINTY = 1.7, 1.0
 N_CUES = 5 + 2 * 4 * 6
 _CHUNK = 256  # guesses at a time on NumPy, whose cues take 100 kB each
 
