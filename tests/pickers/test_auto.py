@@ -131,3 +131,19 @@ def test_the_gpu_is_asked_for_no_more_as_the_data_grows(standin):
     assert counts[1] == counts[2]
     assert counts[2][0] < 40
     assert counts[2][1] < 4
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_agrees_with_analysts_on_real_earthquakes(shared, mode):
+    with np.load(shared / "data/records/ncedc_train.npz") as file:
+        picks, labels = pick(file["waveforms"], mode), {"P": file["p_sample"], "S": file["s_sample"]}
+    for phase, tolerance, least in (("P", 10, 0.88), ("S", 20, 0.78)):
+        rows = picks[picks["phase"] == phase]
+        close = rows[(rows["sample"] - labels[phase][rows["trace"]]).abs() <= tolerance]
+        assert close["trace"].nunique() >= least * len(labels[phase])
+
+
+def test_real_noise_is_seldom_picked(shared):
+    with np.load(shared / "data/records/noise_ruhr.npz") as file:
+        records = file["waveforms"]
+    assert pick(records)["trace"].nunique() <= 0.1 * len(records)
