@@ -57,9 +57,9 @@ def hardware():
     named = re.search(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else None
     source, target = np.ones((2, 2**26), np.float32)
     bandwidth = source.nbytes / min(repeat(partial(np.copyto, target, source), number=1, repeat=5))
+    processor, build = named[1] if named else platform.machine(), next(iter(native.libraries()))
     return (
-        f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores, {next(iter(native.libraries()))} "
-        f"build. One thread copies {bandwidth / 1e9:.1f} GB/s."
+        f"{processor}, {os.cpu_count()} cores, {build} build. One thread copies {bandwidth / 1e9:.1f} GB/s."
     )
 
 

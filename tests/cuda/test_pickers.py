@@ -1,6 +1,6 @@
 """Every registered method on the CUDA backend: its picks, and what it asks of the GPU."""
 
-from copy import deepcopy
+from copy import copy
 from functools import cache
 
 import numpy as np
@@ -40,7 +40,9 @@ def counted(ledger, x, method, mode):
     """The picks, and what they cost once the filters are on the device."""
     pick(x[:1], method, mode)
     ledger.reset()
-    return pick(x, method, mode), deepcopy(ledger)
+    picks, counts = pick(x, method, mode), copy(ledger)
+    ledger.reset()  # The copy keeps the lists; later work must not add to them.
+    return picks, counts
 
 
 def small_block(ledger, method, mode):

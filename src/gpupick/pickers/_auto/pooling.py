@@ -77,7 +77,7 @@ def pool(energy: Array, n_traces: int, aperture: Aperture) -> Pooled:
     return Pooled(pooled, mean_rise, accord, level, rises[:, 0])
 
 
-def _logs_and_rises(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _logs_and_rises(energy: Array) -> tuple[Array, Array, Array]:
     """Log energies less their mean; per channel that mean, its fluctuation and 1 if it is there; the rise."""
     _, n_channels, n_frames = energy.shape
     logs, live = np.log(energy + SILENCE), energy.any(axis=2)
