@@ -180,7 +180,7 @@ def main() -> None:
         show(f"{name}, continuous mode", by_set(partial(picker, mode="continuous"), sets, continuous=True))
         means = {
             threshold: by_set(partial(picker, mode="continuous", threshold=threshold), sets, True).loc["mean"]
-            for threshold in (0.2, 0.3, 0.45, 0.6, 0.8)
+            for threshold in (0.2, 0.45, 0.6, 0.65, 0.8)
         }
         show(f"{name}, by threshold", pd.DataFrame(means).T)
         show(f"{name}, by score", calibration(picker, sets))

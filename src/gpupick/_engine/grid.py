@@ -7,7 +7,7 @@ from gpupick.pickers._base import Picker
 
 # Longer cores waste less on context; shorter ones keep a tile of lanes in the cache.
 _CORES_PER_CONTEXT = 4
-_SHORTEST_CORE = 2048
+_SHORTEST_CORE = 12_000
 
 
 @dataclass(frozen=True)

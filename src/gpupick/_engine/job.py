@@ -22,6 +22,7 @@ from gpupick._engine.scheduling import choose_scheduler
 from gpupick._engine.table import joined, pick_table
 from gpupick._engine.tasks import Done
 from gpupick._errors import GpupickError
+from gpupick._kernels.recycling import recycling
 from gpupick.pickers._base import Picker
 
 
@@ -68,7 +69,7 @@ class Job:
         harvest = _Harvest(self, on_problems)
         scheduler = choose_scheduler(backend, self.plans)
         resources = scheduler.resources
-        with ExitStack() as stack:
+        with ExitStack() as stack, recycling():
             store, saved = None, [list[Part]() for _ in self.plans]
             if checkpoint is not None:
                 store = Checkpoint(checkpoint, self._described(resources.backend), resume)

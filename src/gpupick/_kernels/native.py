@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpupick._kernels import recycling
 from gpupick._kernels.arguments import (
     OUTPUTS,
     SCALARS,
@@ -61,7 +62,7 @@ def run(kernel: Kernel, values: list[Any], n_lanes: int) -> list[np.ndarray]:
             packed.append((0, 0, *rows_and_length(value), 0, 0, 0, 0))
         else:
             if kind in OUTPUTS:
-                outputs.append(np.empty((n_lanes, *value), dtype_of(kind)))
+                outputs.append(recycling.empty((n_lanes, *value), dtype_of(kind)))
                 value = as_three_axes(outputs[-1])
             alive.append(value[None, None] if kind == "Table" else _aligned(value))
             packed.append(_describe(alive[-1]))

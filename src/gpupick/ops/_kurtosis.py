@@ -32,6 +32,7 @@ def sliding_kurtosis(x: Any, window: int, *, backend: str = "auto") -> Any:
     -------
     array, shape (..., time)
         NaN until the first window is full and for windows that hold a NaN; 0 for constant ones.
+        Rounding in float32 is about 1e-5 of the value, and up to 2e-3 beside a large outlier.
     """
     n_window = count("window", window, 2, max(n_samples(x), 2))
     return Batched(partial(kurtosis, n_window=n_window, n_least=n_window), offset="ignored", backend=backend)(

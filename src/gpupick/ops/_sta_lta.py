@@ -66,12 +66,12 @@ def energy_ratio(x: Array, averages: Averages) -> Array:
 
 
 def triggers(
-    x: Array, sections: Sections, averages: Averages, level: float, n_quiet: int
+    x: Array, sections: Sections, averages: Averages, level: float, n_quiet: int, seeks_highest: bool = False
 ) -> tuple[Array, Array]:
     """Where the STA/LTA of the filtered lanes reaches `level` after `n_quiet` samples below it.
 
     Returns those samples, each in slot `sample // n_quiet` of its lane with -1 in the other slots, and
-    the sample of each lane's highest ratio.
+    the sample of each lane's highest ratio if that is sought, else -1.
     """
     n = x.shape[1]
     if len(sections) > 2:
@@ -84,6 +84,7 @@ def triggers(
             settled=bool(sections),
             level=level,
             n_quiet=n_quiet,
+            seeks_highest=seeks_highest,
             slots=-(-n // n_quiet),
             highest=(),
             **averages.as_arguments(),
@@ -92,7 +93,7 @@ def triggers(
     loud = curve >= level
     fresh = loud & (window_sums(loud.astype(np.int32), n_quiet + 1) == 1)
     slots = in_blocks(fresh * np.arange(1, n + 1), n_quiet).max(axis=2) - 1
-    highest = np.where(curve.max(axis=1) > 0, curve.argmax(axis=1), -1)
+    highest = np.where(seeks_highest & (curve.max(axis=1) > 0), curve.argmax(axis=1), -1)
     return slots.astype(np.int32), highest.astype(np.int32)
 
 

@@ -40,7 +40,7 @@ class StaLta(PaperPicker):
 
     def _pick_event(self, block: Block) -> Onsets:
         xp = namespace(block.x)
-        slots, highest = self._triggers(block)
+        slots, highest = self._triggers(block, seeks_highest=True)
         first = xp.where(slots >= 0, slots, block.n_samples).min(axis=1)
         return self._onsets(block, block.lanes, xp.where(first < block.n_samples, first, highest))
 
@@ -64,10 +64,15 @@ class StaLta(PaperPicker):
     def _windows(self) -> dict[str, int]:
         return {"short": 1, "long": round(self.threshold) + 1}
 
-    def _triggers(self, block: Block) -> tuple[Array, Array]:
+    def _triggers(self, block: Block, seeks_highest: bool = False) -> tuple[Array, Array]:
         averages = self._averages(block)
         return triggers(
-            block.vertical, self._filter(block.rate), averages, self.threshold, _QUIET * averages.n_short
+            block.vertical,
+            self._filter(block.rate),
+            averages,
+            self.threshold,
+            _QUIET * averages.n_short,
+            seeks_highest,
         )
 
     def _onsets(self, block: Block, lane: Array, trigger: Array) -> Onsets:

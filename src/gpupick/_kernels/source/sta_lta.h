@@ -11,13 +11,21 @@ struct StaLta {
   LANE StaLta(Scratch short_memory, Scratch long_memory, int n_least)
       : recent(short_memory), whole(long_memory), n_least(n_least), scale(float(whole.n) / recent.n) {}
 
-  LANE Real push(Real power) {
+  // The division is the slowest step, and a comparison can do without it.
+  struct Fraction {
+    Real above, below;
+
+    LANE Real value() const { return ratio(above, below); }
+    LANE Mask may_reach(float level) const { return above > below * (0.999f * level); }
+  };
+
+  LANE Fraction push(Real power) {
     const Real short_sum = recent.push(power);
     Real long_sum = whole.push(power);
     if (++count < whole.n) {
-      if (count < n_least) return splat(0.f);
+      if (count < n_least) return {splat(0.f), splat(1.f)};
       long_sum += maximum(long_sum - short_sum, 0.f) * (float(whole.n - count) / (count - recent.n));
     }
-    return ratio(short_sum * scale, long_sum);
+    return {short_sum * scale, long_sum};
   }
 };
