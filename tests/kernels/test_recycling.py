@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 
 from gpupick._kernels.recycling import empty, recycling
@@ -20,5 +22,11 @@ def test_memory_is_handed_on_only_when_its_last_view_is_gone():
         assert address(empty(SHAPE, np.int32)) == start
 
 
-def test_outside_a_job_arrays_own_their_memory():
-    assert empty(SHAPE, np.float32).flags.owndata
+def test_nothing_is_kept_after_the_job():
+    tracemalloc.start()
+    with recycling():
+        empty(SHAPE, np.float32)
+        during, _ = tracemalloc.get_traced_memory()
+    after, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert during > 2**25 > 2**20 > after

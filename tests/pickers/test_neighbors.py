@@ -53,6 +53,14 @@ def test_every_backend_follows_both_wavefronts(backend, mode):
     assert_allclose(picks["sample"], gpupick.pick(data, mode=mode, backend="numpy")["sample"], atol=1)
 
 
+def test_traces_without_a_pick_do_not_upset_the_wavefront():
+    data = section(amplitude=3)
+    data[5::7] = 0
+    with pytest.warns(gpupick.GpupickWarning, match="dead"):
+        native, plain = (gpupick.pick(data, mode="event", backend=name) for name in ("native", "numpy"))
+    assert_array_equal(native["sample"], plain["sample"])
+
+
 @pytest.mark.parametrize("mode", ["event", "continuous"])
 def test_a_gpu_is_asked_for_few_launches_and_waits(standin, mode):
     for _ in range(2):  # The first run leaves the filters on the device.

@@ -8,6 +8,8 @@ from gpupick.pickers._base import Picker
 # Longer cores waste less on context; shorter ones keep a tile of lanes in the cache.
 _CORES_PER_CONTEXT = 4
 _SHORTEST_CORE = 12_000
+# Lanes of whole cache lines keep every vector load and store within one.
+_LINE = 16
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,8 @@ class Grid:
         # `measure` looks three timescales back and two ahead.
         before, after = max(before, 3 * n_unit), max(after, 2 * n_unit)
         core = max(_CORES_PER_CONTEXT * (before + after), _SHORTEST_CORE)
-        n_segments = max(round(n_samples / core), 1)
-        return cls(ceil(n_samples / n_segments), before, after, n_samples, n_unit)
+        core = ceil(n_samples / max(round(n_samples / core), 1))
+        return cls(core, before, after + -(before + core + after) % _LINE, n_samples, n_unit)
 
     @property
     def length(self) -> int:

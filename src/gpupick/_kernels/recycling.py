@@ -14,6 +14,7 @@ import numpy as np
 
 # The C library keeps smaller blocks by itself.
 _LEAST_BYTES = 2**24
+_LINE = 64
 
 _lock = RLock()
 _free: list[np.ndarray] = []
@@ -36,7 +37,7 @@ def recycling() -> Iterator[None]:
 def empty(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     n_bytes = prod(shape) * np.dtype(dtype).itemsize
     if not _n_jobs or n_bytes < _LEAST_BYTES:
-        return np.empty(shape, dtype)
+        return _on_cache_line(n_bytes).view(dtype).reshape(shape)
     memory = _take(n_bytes)
     # Through a memoryview, so that every view keeps this array alive, and not just `memory`.
     flat: np.ndarray = np.frombuffer(memory.data, dtype, prod(shape))
@@ -51,7 +52,14 @@ def _take(n_bytes: int) -> np.ndarray:
                 return _free.pop(index)
         _free.clear()  # The blocks have changed in size.
     # Pages that are never touched cost nothing, and the next block may be a little larger.
-    return np.empty(n_bytes + n_bytes // 8, np.uint8)
+    return _on_cache_line(n_bytes + n_bytes // 8)
+
+
+def _on_cache_line(n_bytes: int) -> np.ndarray:
+    """NumPy aligns to 16 bytes, where every store of a wide vector would touch two lines."""
+    memory = np.empty(n_bytes + _LINE, np.uint8)
+    start = -memory.__array_interface__["data"][0] % _LINE
+    return memory[start : start + n_bytes]
 
 
 def _give_back(memory: np.ndarray) -> None:

@@ -52,7 +52,7 @@ LANE Index best_moveout(Pool rises, Taps taps, Table shifts, int first, Scratch 
   Peak best;
   for (int moveout = 0; moveout * n_taps < shifts.n; ++moveout) {
     for (int tap = 0; tap < n_taps; ++tap) taps.starts[tap] = splat(first + int(shifts[moveout * n_taps + tap]));
-    stack(rises, kClipped, taps, window);
+    stack(rises, kClipped, taps, window, moveout == 0);
     Real merit = splat(0.f);
     for (int i = 0; i < window.n; ++i) {
       const Real height = maximum(window[i], 0.f), square = height * height;

@@ -79,4 +79,6 @@ KERNEL(auto_pair, Pool verdicts, Pool levels, int n_same, float same, float no_s
   }
   write_guess(verdicts, best_p, splat(0), same, n_same, guesses.row(0));
   write_guess(verdicts, best_s, splat(1), same, n_same, guesses.row(1));
+  // An empty guess keeps its lane too, so that the table stays in order.
+  guesses.row(0)[kLane] = guesses.row(1)[kLane] = to_real(this_lane());
 }

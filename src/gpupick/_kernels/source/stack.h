@@ -9,19 +9,23 @@ struct Taps {
 
 #ifndef __CUDACC__
 // Sums along the rows and transposes once, where reading each window would transpose them all.
-// False if a window passes an end of its row.
-inline bool stack_rows(Pool x, int row, Taps taps, Out sum) {
+// Returns the part of `sum` that it filled: where no window passes an end of its row.
+inline std::pair<int, int> stack_rows(Pool x, int row, Taps taps, Out sum, bool fresh) {
   constexpr int kMostTaps = 32;
-  if (x.step != 1 || x.lane_step <= 0 || sum.n < kWidth || taps.lanes.n > kMostTaps) return false;
+  if (x.step != 1 || x.lane_step <= 0 || taps.lanes.n > kMostTaps) return {0, 0};
+  int begin = 0, end = sum.n;
   Pool::Offsets offsets[kMostTaps];
   for (int k = 0; k < taps.lanes.n; ++k) {
-    if (any((taps.starts[k] < 0) | (taps.starts[k] > x.n - sum.n))) return false;
+    const auto [from, to] = common_part(taps.starts[k], sum.n, x.n);
+    begin = greatest(from, begin), end = least(to, end);
     offsets[k] = x.offsets(taps.lanes[k], splat(row), taps.starts[k]);
   }
-  for (int t = 0; t < sum.n; t += kWidth) {
-    if (t > sum.n - kWidth) t = sum.n - kWidth;
+  if (end - begin < kWidth) return {0, 0};
+  for (int t = begin; t < end; t += kWidth) {
+    if (t > end - kWidth) t = end - kWidth;
     // The processor follows far fewer streams than there are rows here.
-    for (long long ahead = offsets[0][0]; ahead <= offsets[taps.lanes.n - 1][kWidth - 1]; ahead += x.lane_step)
+    const long long last = offsets[taps.lanes.n - 1][kWidth - 1];
+    for (long long ahead = offsets[0][0]; fresh && ahead <= last; ahead += x.lane_step)
       __builtin_prefetch(x.samples() + ahead + t + 64, 0, 2);
     Real square[kWidth] = {};
     for (int k = 0; k < taps.lanes.n; ++k) {
@@ -33,16 +37,18 @@ inline bool stack_rows(Pool x, int row, Taps taps, Out sum) {
     transpose(square);
     UNROLL for (int i = 0; i < kWidth; ++i) sum[t + i] = square[i];
   }
-  return true;
+  return {begin, end};
 }
 #endif
 
-// The weighted sum of the windows, in one row of x.
-LANE void stack(Pool x, int row, Taps taps, Out sum) {
-#ifndef __CUDACC__
-  if (stack_rows(x, row, taps, sum)) return;
+// The weighted sum of the windows, in one row of x. `fresh` is false if they were read a moment ago.
+LANE void stack(Pool x, int row, Taps taps, Out sum, bool fresh = true) {
+#ifdef __CUDACC__
+  const int begin = 0, end = 0;
+#else
+  const auto [begin, end] = stack_rows(x, row, taps, sum, fresh);
 #endif
-  for (int t = 0; t < sum.n; ++t) {
+  for (int t = begin ? 0 : end; t < sum.n; t = t + 1 == begin ? end : t + 1) {
     Real total = splat(0.f);
     for (int k = 0; k < taps.lanes.n; ++k)
       total = multiply_add(x.at(taps.lanes[k], splat(row), taps.starts[k] + t), taps.weights[k], total);

@@ -83,7 +83,9 @@ def best_pairs(verdicts: Array, levels: Array, n_lanes: int) -> Array:
         return guesses.reshape(-1, N_GUESS_COLUMNS)
     bounds = np.searchsorted(verdicts[:, LANE], np.arange(n_lanes + 1))
     pairs = [_best_pair(verdicts, levels, range(*bounds[lane : lane + 2])) for lane in range(n_lanes)]
-    return _guesses(verdicts, np.ravel(pairs), np.tile([P, S], n_lanes))
+    guesses = _guesses(verdicts, np.ravel(pairs), np.tile([P, S], n_lanes))
+    guesses[:, LANE] = np.arange(n_lanes).repeat(2)  # An empty guess too, so that the table stays in order.
+    return guesses
 
 
 def _best_pair(verdicts: np.ndarray, levels: np.ndarray, rows: range) -> tuple[int, int]:
