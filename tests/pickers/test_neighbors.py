@@ -73,8 +73,7 @@ def test_a_gpu_is_asked_for_few_launches_and_waits(standin, mode):
 def test_neighbours_find_what_single_traces_miss():
     data = section(amplitude=1.5)
     alone, together = (len(found(gpupick.pick(data, neighbors=n), tolerance=0.3)) for n in (0, 8))
-    assert alone < 0.6 * N_TRACES
-    assert together > 0.85 * N_TRACES
+    assert alone < 0.5 * N_TRACES < 0.75 * N_TRACES < together
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,9 @@ from gpupick.pickers._base import Picker
 
 # Longer cores waste less on context; shorter ones keep a tile of lanes in the cache.
 _CORES_PER_CONTEXT = 4
-_SHORTEST_CORE = 12_000
+_SHORTEST_CORE = 2048
+# Up to this many samples, a core may be twice as long at no cost.
+_CACHED_CORE = 12_000
 # Lanes of whole cache lines keep every vector load and store within one.
 _LINE = 16
 
@@ -34,7 +36,8 @@ class Grid:
         before, after = (ceil(seconds * rate) for seconds in picker._context(rate))
         # `measure` looks three timescales back and two ahead.
         before, after = max(before, 3 * n_unit), max(after, 2 * n_unit)
-        core = max(_CORES_PER_CONTEXT * (before + after), _SHORTEST_CORE)
+        core = _CORES_PER_CONTEXT * (before + after)
+        core = max(core, min(2 * core, _CACHED_CORE), _SHORTEST_CORE)
         core = ceil(n_samples / max(round(n_samples / core), 1))
         return cls(core, before, after + -(before + core + after) % _LINE, n_samples, n_unit)
 

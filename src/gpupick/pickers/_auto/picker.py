@@ -47,7 +47,7 @@ class Auto(Picker):
 
     band: Band = DEFAULT_BAND
     """Hz. Where the signal is; it scales every window. The default suits local and regional earthquakes."""
-    threshold: Share = 0.6
+    threshold: Share = 0.45
     """The least score of a pick in continuous mode. Lower finds more arrivals and makes more false picks."""
     neighbors: Annotated[int, Field(ge=0, le=1000)] | None = None
     """The traces on either side whose evidence is pooled. By default up to 64 with a `distance`, else 0."""

@@ -37,7 +37,7 @@ RAMPS = {
     "precise": (0.6, 0.3),
 }
 # What a plain, unanimous arrival's odds are multiplied by, and what is left of an inferred one's chances.
-_PLAIN_ODDS, _INFERRED = 8.0, 0.8
+_PLAIN_ODDS, _INFERRED = 8.0, 0.7
 # A candidate's energy is its peak within this many frames, and the noise before it ends as many earlier.
 _N_AFTER = 8
 # An S looks for its P among this many earlier candidates, from this few to this many frames away.
