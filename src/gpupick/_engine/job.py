@@ -23,6 +23,8 @@ from gpupick._engine.table import joined, pick_table
 from gpupick._engine.tasks import Done
 from gpupick._errors import GpupickError
 from gpupick._kernels.recycling import recycling
+from gpupick._schema import PHASES
+from gpupick.ops._gaps import ZERO_RUN
 from gpupick.pickers._base import Picker
 
 
@@ -156,10 +158,15 @@ class _Harvest:
         """A line for each reason why whole traces could have no picks."""
         picker, n_traces = self.job.picker, sum(map(len, self.live))
         stations: dict[str, list[str]] = {}
-        for plan, live in zip(self.job.plans, self.live, strict=True):
+        for plan, live, rows in zip(self.job.plans, self.live, self.rows, strict=True):
             dead = ~live.any(axis=1)
             incomplete = ~dead & ~live.all(axis=1) & picker.needs_horizontals
             causes = {"dead (constant, or without a finite sample)": dead, "short of a component": incomplete}
+            if self.job.mode == "event":
+                phase, found = picker.phases[0], np.concatenate(rows)
+                unpicked = ~dead & ~incomplete
+                unpicked[found["trace"][found["phase"] == PHASES.index(phase)]] = False
+                causes[f"showing no {phase} clear of gaps ({ZERO_RUN} zeros in a row are a gap)"] = unpicked
             for cause, skipped in causes.items():
                 if skipped.any():
                     stations.setdefault(cause, []).extend(plan.recording.traces["station"][skipped])

@@ -9,6 +9,9 @@ from gpupick.ops._condition import FRAME, Lanes
 from gpupick.ops._filter import butterworth, filtered, section_table
 from gpupick.ops._windows import windows
 
+# dB. With one horizontal in a gap, a pick stands if the other shows it: what fills a gap can mimic an onset.
+_LEAST_SNR = 3.0
+
 
 class Measures(NamedTuple):
     snr: Array  # dB: power over one unit of time after the pick against two before, above one cycle a unit
@@ -33,6 +36,7 @@ def measure(lanes: Lanes, lane: Array, sample: Array, phase: Array, n_unit: int)
             sections=section_table(sections),
             n_unit=n_unit,
             n_frame=FRAME,
+            least_snr=_LEAST_SNR,
             window=5 * n_unit,
             frames=n_frames,
             results=4,
@@ -53,8 +57,12 @@ def measure(lanes: Lanes, lane: Array, sample: Array, phase: Array, n_unit: int)
     swings = np.sign(first_motion) * (first_motion**2 > 16 * noise[:, :1])
     polarity = swings[np.arange(len(lane)), (swings != 0).argmax(axis=1)] * (phase == 0)
 
-    horizontal = peak[:, 1:].any(axis=1) & ((phase > 0) | (peak[:, 0] == 0))
-    used = (np.arange(peak.shape[1]) > 0) == horizontal[:, None]
+    is_horizontal = np.arange(peak.shape[1]) > 0
+    lost = is_horizontal & (missing == n_frames * FRAME)
+    horizontal = (lost | (peak > 0))[:, 1:].any(axis=1) & ((phase > 0) | (peak[:, 0] == 0))
+    used = (is_horizontal == horizontal[:, None]) & ~lost
     snr = 10 * np.log10(((signal * used).sum(axis=1) + 1e-30) / ((noise * used).sum(axis=1) + 1e-30))
     amplitude = (peak * used).max(axis=1) / lanes.gain[lane]
-    return Measures(snr, amplitude, polarity, (missing * used).max(axis=1) / (n_frames * FRAME))
+    unconfirmed = horizontal & lost.any(axis=1) & (snr < _LEAST_SNR)
+    share = np.where(unconfirmed, 1, (missing * used).max(axis=1) / (n_frames * FRAME))
+    return Measures(snr, amplitude, polarity, share)

@@ -2,9 +2,10 @@
 
 // A lane is one pick. See `measure` in ops/_measure.py, which also names the four results.
 KERNEL(measure, Pool x, Pool n_missing, Pool gain, IntIn lane, IntIn sample, IntIn phase, Table sections,
-       int n_unit, int n_frame, Scratch window, Scratch frames, Out results) {
+       int n_unit, int n_frame, float least_snr, Scratch window, Scratch frames, Out results) {
   const int onset = 3 * n_unit, n_early = n_unit / 20, n_level = (n_unit + 1) / 2;
   Real noise[2] = {}, signal[2] = {}, peak[2] = {}, missing[2] = {}, polarity = splat(0.f);
+  Index n_lost = splat(0);
   for (int c = 0; c < x.n_rows; ++c) {
     x.read(lane[0], splat(c), sample[0] - onset, window);
     Real level = splat(0.f), largest = level, before = level, after = level, absent = level;
@@ -29,13 +30,21 @@ KERNEL(measure, Pool x, Pool n_missing, Pool gain, IntIn lane, IntIn sample, Int
       noise[side] += before, signal[side] += after;
       peak[side] = maximum(largest, peak[side]), missing[side] = maximum(absent, missing[side]);
     };
-    if (c == 0) add_to(0);
-    else add_to(1);
+    if (c == 0) {
+      add_to(0);
+      continue;
+    }
+    const Mask lost = absent == float(frames.n * n_frame);
+    before = where(lost, 0.f, before), after = where(lost, 0.f, after);
+    largest = where(lost, 0.f, largest), absent = where(lost, 0.f, absent);
+    n_lost += where(lost, 1, 0);
+    add_to(1);
   }
-  const Mask horizontal = (peak[1] > 0.f) & ((phase[0] > 0) | (peak[0] == 0.f));
+  const Mask horizontal = ((peak[1] > 0.f) | (n_lost > 0)) & ((phase[0] > 0) | (peak[0] == 0.f));
   const auto chosen = [&](const Real* sides) { return where(horizontal, sides[1], sides[0]); };
   results[0] = 4.3429448f * (logarithm(chosen(signal) + 1e-30f) - logarithm(chosen(noise) + 1e-30f));
   results[1] = chosen(peak) / gain.at(lane[0], splat(0), splat(0));
   results[2] = where(phase[0] > 0, 0.f, polarity);
-  results[3] = chosen(missing) / float(frames.n * n_frame);
+  const Mask unconfirmed = horizontal & (n_lost > 0) & (results[0] < least_snr);
+  results[3] = where(unconfirmed, 1.f, chosen(missing) / float(frames.n * n_frame));
 }
