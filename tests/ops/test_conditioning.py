@@ -74,3 +74,13 @@ def test_kernel_and_array_version_agree_on_ragged_segments(backend, order, dtype
         np.diff(inner)[np.abs(inner[1:] * inner[:-1]) > 0],
         atol=1e-3,
     )
+
+
+@pytest.mark.parametrize("n_mirror", [3, 100, 700])
+def test_gaps_near_and_far_apart_are_filled_as_by_the_array_version(backend, n_mirror):
+    samples = noise(3, 1, 9000)
+    samples[0, 0, 240:290], samples[0, 0, 2040:2049], samples[0, 0, 2400:5000] = 0, np.nan, 0
+    samples[1, 0, 511], samples[1, 0, 1000:1032], samples[2, 0, -40:] = np.inf, 0, 0
+    ours, plain = (conditioned(samples, name, n_mirror=n_mirror) for name in (backend, "numpy"))
+    assert_allclose(ours.x, plain.x, atol=1e-5)
+    assert_array_equal(ours.n_missing.sum(axis=2)[:, 0], [50 + 9 + 2600, 1 + 32, 40])

@@ -9,6 +9,9 @@ from gpupick._kernels.sources import Parameter
 
 STORED_DTYPES = tuple(np.dtype(name) for name in ("int16", "int32", "float32", "float64"))
 
+# kChunk in source/lanes.h.
+CHUNK = 256
+
 INPUTS = ("In", "IntIn", "StreamIn")
 OUTPUTS = ("Out", "IntOut", "StreamOut")
 SCRATCH = ("Scratch", "IntScratch")

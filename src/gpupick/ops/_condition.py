@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpupick._kernels import Array, fused, launch
+from gpupick._kernels import CHUNK, Array, fused, launch
 from gpupick.ops._gaps import ZERO_RUN, fill_gaps, in_zero_run
 from gpupick.ops._sums import in_blocks, unit_gain
 
@@ -39,7 +39,7 @@ def condition(samples: Array, starts: range, length: int, n_mirror: int) -> Lane
             stride=starts.step,
             n_mirror=n_mirror,
             raw=(n_components, length),
-            fill=length,
+            suspect=-(-length // CHUNK),
             marks=length,
             means=n_components,
             x=(n_components, length),

@@ -10,7 +10,7 @@ from gpupick.ops._batched import Batched, n_samples
 from gpupick.ops._checks import count
 from gpupick.ops._filter import Sections, filtered, section_table
 from gpupick.ops._sums import in_blocks, joined_sums, ratio, window_sums, with_headroom
-from gpupick.ops._swt import stationary
+from gpupick.ops._swt import smoothing_room, stationary
 from gpupick.ops._wavelets import Bank
 
 
@@ -109,8 +109,8 @@ def steepest_kurtosis(
             end=min(search.stop, n),
             share=share,
             centred=centred,
-            smooth=n,
-            detail=n,
+            smooth=smoothing_room(n, bank, levels[-1]),
+            scale=n if centred else 1,
             slope=n,
             suffix=(4, n_window + 1),
             onset=(),

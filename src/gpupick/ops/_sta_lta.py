@@ -21,8 +21,9 @@ class Averages(NamedTuple):
     n_long: int
     n_least: int
 
-    def as_arguments(self) -> dict[str, int]:
-        return {"short_memory": self.n_short + 1, "long_memory": self.n_long + 1, "n_least": self.n_least}
+    def as_arguments(self, lag: int = 0) -> dict[str, int]:
+        memory = {"short_memory": lag + self.n_short + 1, "long_memory": lag + self.n_long + 1}
+        return {**memory, "n_least": self.n_least}
 
 
 def sta_lta(x: Any, short: int, long: int, *, backend: str = "auto") -> Any:
@@ -77,6 +78,8 @@ def triggers(
     if len(sections) > 2:
         x, sections = filtered(x, sections), ()
     if fused(x):
+        # The kernel bounds the ratio over runs of samples, and longer ones would loosen the bound.
+        n_run = max(averages.n_short // 3, 1)
         return launch(
             "sta_lta_triggers",
             x=x,
@@ -85,9 +88,10 @@ def triggers(
             level=level,
             n_quiet=n_quiet,
             seeks_highest=seeks_highest,
+            n_run=n_run,
             slots=-(-n // n_quiet),
             highest=(),
-            **averages.as_arguments(),
+            **averages.as_arguments(lag=n_run),
         )
     curve = energy_ratio(filtered(x, sections), averages)
     loud = curve >= level

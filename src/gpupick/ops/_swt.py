@@ -35,10 +35,16 @@ def swt(x: Any, wavelet: Any = "haar", level: int = 5, *, backend: str = "auto")
     return Batched(compute, gives=[("scale", "time")], offset="linear", backend=backend)(x)
 
 
+def smoothing_room(n: int, bank: Bank, n_levels: int) -> int:
+    """The scratch that `swt_level` in wavelet.h needs to transform `n` samples in place."""
+    return n + sum(min((len(bank.low) - 1) << level, n) for level in range(n_levels))
+
+
 def stationary(x: Array, bank: Bank, n_levels: int) -> Array:
     if fused(x):
         n = x.shape[1]
-        return launch("swt", x=x, low=bank.low, high=bank.high, smooth=n, scales=(n_levels + 1, n))
+        room = smoothing_room(n, bank, n_levels)
+        return launch("swt", x=x, low=bank.low, high=bank.high, smooth=room, scales=(n_levels + 1, n))
     xp = namespace(x)
     times, details = xp.arange(x.shape[1]), []
     for level in range(n_levels):

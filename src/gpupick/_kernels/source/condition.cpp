@@ -7,15 +7,33 @@ constexpr int kFrame = 8;
 struct Survey {
   Real low = infinity(), high = -infinity(), sum = splat(0.f), zero = splat(0.f);
   Index n_usable = splat(0), n_zeros = splat(0), run = splat(0);
-  // The stretch that may hold gaps. Any wider one gives the same result, so lanes can share it.
-  int first = 1 << 30, last = 0;
+  bool was_plain = true;
 
-  LANE void take(In x, int from, int to, Real stored_zero) {
+  // Returns whether the chunk may hold a gap in any lane. Every lane gets the same sums either way.
+  LANE bool take(In chunk, Real stored_zero, Prefetch next) {
+    zero = stored_zero;
+    return !(was_plain && take_plain(chunk, next)) && take_any(chunk);
+  }
+
+  // Gives up on a chunk with a zero or a sample that is not finite.
+  LANE bool take_plain(In x, Prefetch next) {
+    Real lowest = low, highest = high, part = splat(0.f), nearest = infinity();
+    for (int t = 0; t < x.n; ++t) {
+      next(t);
+      lowest = minimum(x[t], lowest), highest = maximum(x[t], highest), part += x[t];
+      nearest = minimum(absolute(x[t] - zero), nearest);
+    }
+    if (any(!is_finite(part) | (nearest == 0.f))) return false;
+    low = lowest, high = highest, sum += part, n_usable += x.n, run = splat(0);
+    return true;
+  }
+
+  LANE bool take_any(In x) {
     Survey now = *this;  // A copy stays in registers.
     Real part = splat(0.f);
     Index longest = splat(0);
-    for (int t = from; t < to; ++t) {
-      const Mask is_zero = x[t] == stored_zero;
+    for (int t = 0; t < x.n; ++t) {
+      const Mask is_zero = x[t] == zero;
       const Real value = where(is_zero, infinity(), x[t]);
       const Mask usable = is_finite(value);
       now.low = where(usable, minimum(value, now.low), now.low);
@@ -26,10 +44,10 @@ struct Survey {
       now.run = where(is_zero, now.run + 1, 0);
       longest = maximum(now.run, longest);
     }
-    const Index n_finite = (now.n_usable - n_usable) + (now.n_zeros - n_zeros);
-    if (any((n_finite < to - from) | (longest >= kZeroRun))) now.first = least(first, from), now.last = to;
-    now.sum += part, now.zero = stored_zero;
+    const Index n_new = now.n_usable - n_usable, n_finite = n_new + (now.n_zeros - n_zeros);
+    now.sum += part, now.was_plain = !any(n_new < x.n);
     *this = now;
+    return any((n_finite < x.n) | (longest >= kZeroRun));
   }
 
   LANE Mask moves() const { return high > low; }
@@ -42,35 +60,40 @@ struct Survey {
   }
 };
 
-// Marks, counts and fills the gaps of one component.
-LANE void repair(Out x, Survey survey, int n_mirror, Scratch fill, IntScratch marks, Out n_missing) {
+// Marks, counts and fills the gaps of one component, in the stretches around its `suspect` chunks. Any wider
+// stretch gives the same result, so lanes can share them.
+LANE void repair(Out x, Survey survey, IntIn suspect, int n_mirror, IntScratch marks, Out n_missing) {
   for (int frame = 0; frame < n_missing.n; ++frame) n_missing[frame] = splat(0.f);
   const Mask stray_zeros = survey.moves() & survey.far_from_zero() & (survey.n_zeros > 0);
   const Mask holed = survey.moves() & ((survey.n_usable + survey.n_zeros < x.n) | (survey.n_zeros >= kZeroRun));
-  if (any(stray_zeros)) survey.first = 0, survey.last = x.n;
-  if (survey.last == 0 || !any(stray_zeros | holed)) return;
-
-  const int begin = greatest(survey.first - kZeroRun - n_mirror, 0);
-  x = x.part(begin, least(survey.last + n_mirror, x.n) - begin);
-  if (any(survey.moves() & (survey.n_zeros > 0))) mark_zeros(x, survey.zero, stray_zeros, marks);
-  for (int t = 0; t < x.n; ++t) {
-    x[t] = where(survey.moves(), x[t], 0.f);
-    n_missing[(begin + t) / kFrame] += where(is_finite(x[t]), 0.f, 1.f);
+  if (!any(stray_zeros | holed)) return;
+  const auto needs_repair = [&](int chunk) { return any(stray_zeros | (suspect[chunk] > 0)); };
+  const int margin = kZeroRun + n_mirror;
+  for (int chunk = 0; chunk < suspect.n;) {
+    if (!needs_repair(chunk++)) continue;
+    const int begin = greatest((chunk - 1) * kChunk - margin, 0);
+    int end = chunk * kChunk + margin;
+    for (; chunk < suspect.n && chunk * kChunk - margin < end; ++chunk)
+      if (needs_repair(chunk)) end = (chunk + 1) * kChunk + margin;
+    const Out stretch = x.part(begin, least(end, x.n) - begin);
+    mark_zeros(stretch, survey.zero, stray_zeros, survey.moves());
+    fill_gaps(stretch, n_mirror, marks,
+              [&](int t, Mask filled) { n_missing[unsigned(begin + t) / kFrame] += where(filled, 1.f, 0.f); });
   }
-  fill_gaps(x, n_mirror, fill, marks);
 }
 
 // A lane is one segment of one trace, with traces running fastest. See `condition` in ops/_condition.py.
-KERNEL(condition, Stored samples, int first, int stride, int n_mirror, Scratch raw, Scratch fill, IntScratch marks,
-       Scratch means, StreamOut x, Out n_missing, Out gain, IntOut live, IntOut lead) {
+KERNEL(condition, Stored samples, int first, int stride, int n_mirror, Scratch raw, IntScratch suspect,
+       IntScratch marks, Scratch means, StreamOut x, Out n_missing, Out gain, IntOut live, IntOut lead) {
   const Index segment = this_lane() / samples.n_lanes, trace = this_lane() % samples.n_lanes;
   Real widest = splat(0.f);
   lead[0] = splat(0);
   for (int c = x.n_rows - 1; c >= 0; --c) {
     Survey survey;
-    samples.read(trace, c, first + segment * stride, raw.row(c),
-                 [&](int from, int to, Real zero) { survey.take(raw.row(c), from, to, zero); });
-    repair(raw.row(c), survey, n_mirror, fill, marks, n_missing.row(c));
+    samples.read(trace, c, first + segment * stride, raw.row(c), [&](int from, int to, Real zero, Prefetch next) {
+      suspect[from / kChunk] = splat(int(survey.take(raw.row(c).part(from, to - from), zero, next)));
+    });
+    repair(raw.row(c), survey, suspect, n_mirror, marks, n_missing.row(c));
     means[c] = survey.mean();
     widest = maximum(where(survey.moves(), survey.high - survey.low, 0.f), widest);
     live[c] = where(survey.moves(), 1, 0);

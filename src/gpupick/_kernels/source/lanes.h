@@ -76,7 +76,8 @@ template <class Use>
 LANE void each_sample(StreamIn x, int row, Use use) {
   for (int start = 0; start < x.n; start += kChunk) {
     const In chunk = x.chunk(row, start, least(kChunk, x.n - start));
-    for (int i = 0; i < chunk.n; ++i) use(start + i, chunk[i]);
+    const Prefetch next = x.prefetch(row, start + kChunk);
+    for (int i = 0; i < chunk.n; ++i) next(i), use(start + i, chunk[i]);
   }
 }
 
@@ -85,7 +86,8 @@ template <class Make>
 LANE void fill_row(StreamOut y, int row, Make make) {
   for (int start = 0; start < y.n; start += kChunk) {
     const Out chunk = y.chunk(row, start, least(kChunk, y.n - start));
-    for (int i = 0; i < chunk.n; ++i) chunk[i] = make(start + i);
+    const Prefetch target = y.prefetch(row, start);
+    for (int i = 0; i < chunk.n; ++i) target(i), chunk[i] = make(start + i);
     y.commit(row, start, chunk);
   }
 }

@@ -2,14 +2,10 @@
 
 // Rows run from the approximation through the coarsest detail to the finest.
 KERNEL(swt, StreamIn x, Table low, Table high, Scratch smooth, StreamOut scales) {
+  smooth = smooth.part(smooth.n - x.n, x.n);
   each_sample(x, 0, [&](int t, Real value) { smooth[t] = value; });
-  for (int row = scales.n_rows - 1, spacing = 1; row > 0; --row, spacing *= 2) {
-    for (int start = (x.n - 1) / kChunk * kChunk; start >= 0; start -= kChunk) {
-      const Out detail = scales.chunk(row, start, least(kChunk, x.n - start));
-      swt_level(smooth, low, high, spacing, smooth, detail, start);
-      scales.commit(row, start, detail);
-    }
-  }
+  for (int level = 1; level < scales.n_rows; ++level)
+    swt_level(smooth, low, high, level, [&](auto detail) { fill_row(scales, scales.n_rows - level, detail); });
   fill_row(scales, 0, [&](int t) { return smooth[t]; });
 }
 

@@ -2,25 +2,28 @@
 #include "lanes.h"
 
 template <int kTaps>
-LANE void swt_stretch_of(In x, Table low, Table high, int spacing, int start, Out approximation, Out detail) {
+LANE Real swt_step(In x, Table low, Table high, int spacing, int t, Out approximation) {
   const int n_taps = kTaps ? kTaps : low.n;
-  for (int t = start + detail.n - 1; t >= start; --t) {
-    Real smooth = low[0] * x[t], rough = high[0] * x[t];
-    for (int k = 1; k < n_taps; ++k) {
-      const Real value = x[greatest(t - k * spacing, 0)];
-      smooth += low[k] * value;
-      rough += high[k] * value;
-    }
-    approximation[t] = smooth;
-    detail[t - start] = rough;
+  Real smooth = low[0] * x[t], rough = high[0] * x[t];
+  for (int k = 1; k < n_taps; ++k) {
+    const Real value = x[greatest(t - k * spacing, 0)];
+    smooth += low[k] * value;
+    rough += high[k] * value;
   }
+  approximation[t] = smooth;
+  return rough;
 }
 
-// One level of the causal stationary transform, from `start` for as long as `detail` is. Before its own
-// start x stays at its first value. This runs backwards in time, so either output may be x.
-LANE void swt_level(In x, Table low, Table high, int spacing, Out approximation, Out detail, int start = 0) {
-  if (low.n == 2) swt_stretch_of<2>(x, low, high, spacing, start, approximation, detail);
-  else swt_stretch_of<0>(x, low, high, spacing, start, approximation, detail);
+// One level of the causal stationary transform; before its start, `smooth` stays at its first value.
+// Calls use(detail), which must ask for every detail(t) in order. That leaves the approximation in `smooth`,
+// moved back onto samples that are no longer needed: `smoothing_room` in ops/_swt.py says by how much.
+template <class Use>
+LANE void swt_level(Scratch& smooth, Table low, Table high, int level, Use use) {
+  const In x = smooth;
+  const int spacing = 1 << (level - 1);
+  const Out y = smooth = smooth.part(-least((low.n - 1) * spacing, x.n), x.n);
+  if (low.n == 2) use([=](int t) { return swt_step<2>(x, low, high, spacing, t, y); });
+  else use([=](int t) { return swt_step<0>(x, low, high, spacing, t, y); });
 }
 
 // In the order of MODES in ops/_dwt.py.

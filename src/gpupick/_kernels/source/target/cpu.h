@@ -61,6 +61,20 @@ struct Table {
   }
 };
 
+// Asks for a chunk one vector at a time, so that the memory works while the kernel computes.
+struct Prefetch {
+  const char* first;
+  long long lane_bytes;
+
+  template <class T>
+  LANE Prefetch(const T* first, long long lane_step)
+      : first(reinterpret_cast<const char*>(first)), lane_bytes(lane_step * sizeof(T)) {}
+
+  LANE void operator()(unsigned i) const {
+    __builtin_prefetch(first + i % kWidth * lane_bytes + i / kWidth * sizeof(Real), 0, 2);
+  }
+};
+
 // One argument as native.py packs it. Steps count elements; `number` is a scalar or a dtype.
 struct Argument {
   void* data;
@@ -92,6 +106,10 @@ struct Stream {
   LANE Array<Real, kRole> chunk(int row, int start, int length) const {
     if (kRole == Role::in) read_lanes(*whole, row, start, length, buffer);
     return {buffer, 1, length};
+  }
+  LANE Prefetch prefetch(int row, int start) const {
+    const float* rows = static_cast<const float*>(whole->data) + row * whole->row_step;
+    return {rows + first_lane_of_tile * whole->lane_step + start * whole->step, whole->lane_step};
   }
   LANE void commit(int row, int start, Out chunk) const { write_lanes(*whole, row, start, chunk.n, chunk.data); }
 };
@@ -135,7 +153,7 @@ struct Stored : Strided {
   int dtype;
 
   // Fills `window` with the samples less a pivot, NaN outside the array. After each chunk it calls
-  // use(from, to, what a stored zero reads as).
+  // use(from, to, what a stored zero reads as, the next chunk).
   template <class Use>
   void read(Index lane, int row, Index start, Out window, Use use) const {
     with_dtype(data, dtype, [&](auto* samples) { read_as(samples, lane, row, start, window, use); });
@@ -154,6 +172,8 @@ struct Stored : Strided {
       last[slot] = clamp_index(n - start[slot], window.n + 1);
       pivot[slot] = pivot_of(rows[slot], step, first[slot], last[slot]);
     }
+    const long long spacing = starts[1] - starts[0];
+    const bool evenly_spaced = step == 1 && starts[kWidth - 1] - starts[0] == (kWidth - 1) * spacing;
     const auto narrow = [&](const auto& vector, int slot) {
       const Wide wide = __builtin_convertvector(vector, Wide);
       return __builtin_convertvector(slot < 0 ? wide - pivot : wide - pivot[slot], Real);
@@ -168,7 +188,7 @@ struct Stored : Strided {
           for (int t = a > first[slot] ? a : first[slot]; t < b && t < last[slot]; ++t)
             window[t][slot] = float(rows[slot][t * step] - pivot[slot]);
       }
-      use(from, to, __builtin_convertvector(-pivot, Real));
+      use(from, to, __builtin_convertvector(-pivot, Real), Prefetch(rows[0] + to, evenly_spaced ? spacing : 0));
     }
   }
 };

@@ -22,6 +22,11 @@ LANE Real square_root(Real x) { return sqrtf(x); }
 LANE Index this_lane() { return blockIdx.x * blockDim.x + threadIdx.x; }
 LANE int clamp_index(int t, int n) { return t < 0 ? 0 : t < n ? t : n - 1; }
 
+// A GPU hides the wait for memory behind other warps.
+struct Prefetch {
+  LANE void operator()(int) const {}
+};
+
 template <class T>
 struct Array {
   T* data;
@@ -35,6 +40,7 @@ struct Array {
   LANE Array row(int r) const { return {data + (long long)r * n * n_lanes, n_lanes, 1, n}; }
   LANE Array part(int start, int length) const { return {&(*this)[start], n_lanes, 1, length}; }
   LANE Array chunk(int r, int start, int length) const { return row(r).part(start, length); }
+  LANE Prefetch prefetch(int, int) const { return {}; }
   LANE void commit(int, int, Array) const {}
 };
 
@@ -84,7 +90,7 @@ struct Stored : Strided<void> {
           const bool inside = start + t >= 0 && start + t < n;
           window[t] = inside ? float(samples[(start + t) * step] - pivot) : from_bits(0x7fc00000);
         }
-        use(from, to, float(-pivot));
+        use(from, to, float(-pivot), Prefetch());
       }
     });
   }
