@@ -155,11 +155,11 @@ def degraded(picker: Callable[..., pd.DataFrame], sets: dict[str, Records]) -> p
     return pd.DataFrame(means).T
 
 
-def picks_in_a_day_of_noise(n_traces: int = 100) -> int:
+def picks_in_a_day_of_noise(neighbors: int, n_traces: int = 100) -> int:
     noise = da.random.default_rng(0).standard_normal(
         (n_traces, 8_640_000), chunks=(n_traces, 270_000), dtype=np.float32
     )
-    return len(gpupick.pick(noise, sampling_rate=100))
+    return len(gpupick.pick(noise, sampling_rate=100, neighbors=neighbors, progress=False))
 
 
 def show(title: str, table: pd.DataFrame) -> None:
@@ -185,7 +185,8 @@ def main() -> None:
         show(f"{name}, by threshold", pd.DataFrame(means).T)
         show(f"{name}, by score", calibration(picker, sets))
         show(f"{name}, degraded records", degraded(picker, sets))
-    print(f"\nauto, 100 traces of Gaussian noise for 24 h: {picks_in_a_day_of_noise()} picks")
+    by_neighbors = {neighbors: picks_in_a_day_of_noise(neighbors) for neighbors in (0, 3, 20)}
+    print(f"\nauto, picks on 100 traces of Gaussian noise in 24 h, by neighbors: {by_neighbors}")
     show("ObsPy ar_pick", by_set(obspy_ar, sets))
     show("ObsPy pk_baer", by_set(obspy_baer, sets))
 

@@ -6,7 +6,7 @@ from typing import Any
 from gpupick._kernels import cuda
 
 # The rest is left for fragmentation, and for whatever else runs on the device.
-_USABLE_SHARE = 0.8
+USABLE_SHARE = 0.8
 
 
 def current_device() -> int:
@@ -18,7 +18,7 @@ def usable_memory(device: int) -> int:
     cupy = cuda.cupy()
     with cupy.cuda.Device(device):
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-    return int(_USABLE_SHARE * free)
+    return int(USABLE_SHARE * free)
 
 
 def selected(device: int | None) -> AbstractContextManager[Any]:

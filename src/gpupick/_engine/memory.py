@@ -18,6 +18,8 @@ MEMORY_SETTING = "gpupick.memory"
 # What the hungriest picker needs for each sample of a block.
 _WORKING_BYTES = {"numpy": 128, "native": 64, "cuda": 64}
 _LANE_BYTES = 8
+# In continuous mode the hungry steps run on windows only. A GPU needs every lane that it can get.
+_CONTINUOUS_GPU_BYTES = 32
 # A thread's memory holds a task's samples, a copy made while reading them, a block, and all the rest.
 _QUARTERS = 4
 # Kernels count the samples of a lane in 32 bits, and so do some CuPy functions those of a block.
@@ -41,6 +43,8 @@ class Resources:
     def working_bytes(self, work: Work) -> int:
         """For each sample of a block. On a CPU, only the conditioned lanes are held before decimation."""
         hungriest = _WORKING_BYTES[self.backend]
+        if self.backend == "cuda" and work.mode == "continuous":
+            return _CONTINUOUS_GPU_BYTES
         if self.backend != "native":
             return hungriest
         return _LANE_BYTES + (hungriest - _LANE_BYTES) // work.picker._decimation(work.rate)
