@@ -1,6 +1,5 @@
 """NumPy, CuPy and dask arrays as Recordings, without a copy or a look at the samples."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,12 +13,7 @@ from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError
 from gpupick._io.clock import required_rate
 from gpupick._kernels import on_device, to_host
-
-
-def is_instance(value: object, module: str, *names: str) -> bool:
-    """`isinstance` for another library's types. If it was never imported, `value` cannot be one."""
-    library = sys.modules.get(module)
-    return any(isinstance(value, getattr(library, name, ())) for name in names)
+from gpupick._libraries import is_instance
 
 
 def is_dask(value: object) -> bool:

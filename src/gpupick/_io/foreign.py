@@ -9,8 +9,8 @@ import numpy as np
 
 from gpupick._errors import GpupickError
 from gpupick._io import clock
-from gpupick._io.arrays import is_instance
 from gpupick._io.pieces import Channel, Piece, Stored, fibre_layout, label_of
+from gpupick._libraries import is_instance
 
 
 def is_waveform(trace: Any) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 from gpupick._engine.recording import Problem, Recording
 from gpupick._errors import GpupickError
 from gpupick._io import foreign
-from gpupick._io.arrays import array_recording, is_array, is_instance
+from gpupick._io.arrays import array_recording, is_array
 from gpupick._io.assembly import assemble
 from gpupick._io.pieces import Piece
 from gpupick._io.problems import listed, stop_at
+from gpupick._libraries import is_instance
 
 
 def survey(data: Any, fallback_rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:

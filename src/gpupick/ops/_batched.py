@@ -1,6 +1,5 @@
 """Lifts a function of float32 lanes to any kind of array with any leading axes."""
 
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -11,6 +10,7 @@ from gpupick._errors import GpupickError
 from gpupick._kernels import Array, cuda, namespace, on_device, to_host, using
 from gpupick._kernels.arrays import on_its_device
 from gpupick._kernels.backends import ensure
+from gpupick._libraries import is_instance
 
 Dims = tuple[str, ...]
 
@@ -19,12 +19,12 @@ def as_array(x: Any) -> Any:
     """`x` as something with a shape; masked samples become NaN."""
     if isinstance(x, np.ma.MaskedArray):
         return np.ma.filled(x.astype(np.result_type(x.dtype, np.float32)), np.nan)
-    return x if hasattr(x, "__array_function__") or _is(x, "xarray", "DataArray") else np.asarray(x)
+    return x if hasattr(x, "__array_function__") or is_instance(x, "xarray", "DataArray") else np.asarray(x)
 
 
 def n_samples(x: Any) -> int:
     """The length of the time axis."""
-    if _is(x, "xarray", "DataArray") and "time" in x.dims:
+    if is_instance(x, "xarray", "DataArray") and "time" in x.dims:
         return x.sizes["time"]
     if not np.shape(x):
         raise GpupickError("expected an array with a time axis, not a single number")
@@ -51,11 +51,11 @@ class Batched:
         if self.backend != "auto":
             ensure(self.backend)
         arrays = tuple(as_array(x) for x in arrays)
-        if _is(arrays[0], "xarray", "DataArray"):
+        if is_instance(arrays[0], "xarray", "DataArray"):
             return self._labelled(arrays)
         for x, dims in zip(arrays, self.takes, strict=True):
             _check(x, dims)
-        if any(_is(x, "dask.array", "Array") for x in arrays):
+        if any(is_instance(x, "dask.array", "Array") for x in arrays):
             return self._lazy(arrays)
         return self._eager(*arrays)
 
@@ -149,10 +149,6 @@ class Batched:
         if len(self.gives) == 1 and set(results.dims) == set(arrays[0].dims):
             return results.transpose(*arrays[0].dims)
         return results
-
-
-def _is(x: Any, module: str, name: str) -> bool:
-    return isinstance(x, getattr(sys.modules.get(module), name, ()))
 
 
 def _check(x: Any, dims: Dims) -> None:
