@@ -8,9 +8,11 @@ import numpy as np
 
 from gpupick._engine.recording import Problem, Recording
 from gpupick._errors import GpupickError
-from gpupick._io import foreign
 from gpupick._io.arrays import array_recording, is_array
 from gpupick._io.assembly import assemble
+from gpupick._io.from_dascore import patch_as_dataarray, spool_pieces
+from gpupick._io.from_obspy import stream_pieces
+from gpupick._io.from_xdas import xdas_pieces
 from gpupick._io.pieces import Piece
 from gpupick._io.problems import listed, stop_at
 from gpupick._libraries import is_instance
@@ -21,7 +23,7 @@ def survey(data: Any, fallback_rate: float | None, strict: bool) -> tuple[list[R
     if is_array(data):
         return [array_recording(data, fallback_rate)], []
     if is_instance(data, "dascore", "Patch"):
-        data = foreign.patch_as_dataarray(data)
+        data = patch_as_dataarray(data)
     if is_instance(data, "xarray", "DataArray"):
         return _survey_dataarray(data, fallback_rate, strict)
     items = _items(data)
@@ -57,11 +59,11 @@ def _items(data: Any) -> list[Any]:
 
 def _pieces_in(item: Any, fallback_rate: float | None) -> Iterable[Piece]:
     if is_instance(item, "obspy", "Stream", "Trace"):
-        return foreign.stream_pieces(item)
+        return stream_pieces(item)
     if is_instance(item, "dascore", "Patch", "BaseSpool"):
-        return foreign.spool_pieces(item, fallback_rate)
+        return spool_pieces(item, fallback_rate)
     if is_instance(item, "xdas", "DataArray"):
-        return foreign.xdas_pieces(item)
+        return xdas_pieces(item)
     hint = ""
     if is_instance(item, "xarray", "Dataset"):
         hint = f" Choose one of its variables: {', '.join(map(str, item.data_vars))}."

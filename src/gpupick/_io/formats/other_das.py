@@ -9,8 +9,8 @@ import numpy as np
 
 from gpupick._errors import GpupickError, require
 from gpupick._io import clock
-from gpupick._io.foreign import step_rate
 from gpupick._io.formats.datasets import BlockReader, path_of, stored
+from gpupick._io.from_dascore import step_rate
 from gpupick._io.pieces import Piece, Stored, fibre_layout
 from gpupick._io.units import in_metres
 

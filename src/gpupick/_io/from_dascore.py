@@ -1,33 +1,15 @@
-"""The containers of ObsPy, DASCore and xdas."""
+"""DASCore's Patches and spools as DataArrays and pieces."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpupick._errors import GpupickError
 from gpupick._io import clock
-from gpupick._io.pieces import Channel, Piece, Stored, fibre_layout, label_of
+from gpupick._io.pieces import Piece, Stored
 from gpupick._libraries import is_instance
-
-
-def is_waveform(trace: Any) -> bool:
-    """False for an ObsPy trace that holds the text of a log, or has no rate."""
-    return trace.data.dtype.kind not in "SU" and trace.stats.sampling_rate > 0
-
-
-def trace_piece(trace: Any, source: str, data: Any) -> Piece:
-    """The piece for an ObsPy trace whose (1, time) samples are `data`."""
-    stats = trace.stats
-    channel = Channel(f"{stats.network}.{stats.station}.{stats.location}", stats.channel)
-    return Piece(source, label_of(channel), stats.starttime.ns, stats.sampling_rate, data)
-
-
-def stream_pieces(stream: Any) -> list[Piece]:
-    traces = [stream] if is_instance(stream, "obspy", "Trace") else stream
-    return [trace_piece(x, f"{x.id} at {x.stats.starttime}", x.data[None]) for x in traces if is_waveform(x)]
 
 
 def patch_as_dataarray(patch: Any) -> Any:
@@ -101,35 +83,3 @@ def spool_pieces(spool: Any, fallback_rate: float | None) -> Iterator[Piece]:
             rows = Stored.whole(SpoolReader(spool[number : number + 1]), None, rows.shape, rows.dtype)
         timing = timing_of(data, axes_of(data).time, fallback_rate)
         yield from pieces_of(data, f"patch {number}", rows, timing)
-
-
-@dataclass(frozen=True, eq=False)
-class VirtualReader:
-    """The virtual array of xdas, which stands for many HDF5 files."""
-
-    array: Any
-    time_major: bool
-
-    def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
-        if self.time_major:
-            return [np.asarray(self.array[part.times, part.rows]).T for part in parts]
-        return [np.asarray(self.array[part.rows, part.times]) for part in parts]
-
-
-def xdas_pieces(array: Any) -> Iterator[Piece]:
-    if array.ndim != 2 or "time" not in array.dims or "time" not in array.coords:
-        raise GpupickError(f"an xdas array needs a time coordinate and one other dimension, not {array.dims}")
-    time_major = array.dims[0] == "time"
-    shape = array.shape[::-1] if time_major else array.shape
-    if isinstance(array.data, np.ndarray):
-        rows: Any = array.data.T if time_major else array.data
-    else:
-        rows = Stored.whole(VirtualReader(array.data, time_major), None, shape, array.dtype)
-    layout = fibre_layout(shape[0], array["distance"].values if "distance" in array.coords else None)
-    time = array["time"]
-    if hasattr(time, "tie_indices") and time.dtype.kind == "M" and shape[1] > 1:
-        timing = clock.timing_of_ties(time.tie_indices, time.tie_values)
-    else:
-        timing = clock.timing_of_stamps(np.asarray(time.values))
-    whole = Piece("the xdas array", layout, 0, timing.rate, rows, time_major)
-    return (replace(whole, start=start, data=rows[:, first:stop]) for first, stop, start in timing.runs)
