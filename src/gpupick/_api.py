@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gpupick._engine.backend_choice import choose_backend
 from gpupick._engine.blocks import Work
 from gpupick._engine.job import Job
 from gpupick._engine.outcome import provenance
-from gpupick._engine.selfcheck import choose_backend
 from gpupick._errors import warn
 from gpupick._io.fibre import along_fibre
 from gpupick._io.inputs import as_dataarray, as_recordings

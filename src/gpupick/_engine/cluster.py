@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from gpupick._engine import devices
+from gpupick._engine.backend_choice import choose_backend
 from gpupick._engine.graphs import batches
 from gpupick._engine.memory import Resources, host_memory
-from gpupick._engine.selfcheck import choose_backend
 from gpupick._engine.tasks import Done, Task
 from gpupick._errors import GpupickError, MissingExtraError, require
 from gpupick._kernels.backends import BACKENDS

@@ -14,10 +14,10 @@ from dask.local import get_sync
 from dask.system import CPU_COUNT
 
 from gpupick._engine import devices
+from gpupick._engine.backend_choice import choose_backend
 from gpupick._engine.graphs import batches
 from gpupick._engine.memory import Resources, host_memory
 from gpupick._engine.plan import Plan
-from gpupick._engine.selfcheck import choose_backend
 from gpupick._engine.tasks import Done, Task
 from gpupick._errors import GpupickError
 from gpupick._kernels import on_device

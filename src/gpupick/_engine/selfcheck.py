@@ -1,12 +1,8 @@
-"""Choosing a backend, and checking one against NumPy before it is trusted."""
-
-from functools import cache
+"""Checking a backend against NumPy before it is trusted."""
 
 import numpy as np
 
 from gpupick._engine.blocks import Work
-from gpupick._errors import warn
-from gpupick._kernels.backends import best_on_cpu, ensure, why_absent
 from gpupick.pickers._registry import make_picker
 
 _RATE = 100.0
@@ -14,10 +10,6 @@ _N_SAMPLES = 4000
 # Rounding may move a near tie by a sample or two; a faulty kernel does far more.
 _TOLERANCE = 2
 _LEAST_AGREEMENT = 0.95
-
-
-def choose_backend(backend: str) -> str:
-    return _first_that_works() if backend == "auto" else ensure(backend)
 
 
 def trial_traces(n_traces: int) -> np.ndarray:
@@ -48,13 +40,3 @@ def mismatch(backend: str, methods: tuple[str, ...] = ("auto", "swt_kurtosis")) 
         if np.mean(error <= _TOLERANCE) < _LEAST_AGREEMENT:
             return f"{method} differs from NumPy on {np.sum(error > _TOLERANCE)} of {len(traces)} test traces"
     return ""
-
-
-@cache
-def _first_that_works() -> str:
-    if why_absent("cuda"):
-        return best_on_cpu()
-    if fault := mismatch("cuda"):
-        warn(f"the GPU failed its check, so gpupick uses the CPU: {fault}. `gpupick doctor` tells more")
-        return best_on_cpu()
-    return "cuda"

@@ -14,7 +14,7 @@ from support.standin.array import ndarray
 from support.standin.modules import stand_in_modules
 from xarray.namedarray import pycompat
 
-from gpupick._engine import selfcheck
+from gpupick._engine import backend_choice
 
 dask.array.register_chunk_type(ndarray)
 
@@ -24,7 +24,7 @@ def installed():
     """Within this, `import cupy` gives the stand-in. Yields its `Ledger`."""
     modules = stand_in_modules()
     displaced = {name: sys.modules[name] for name in modules}
-    selfcheck._first_that_works.cache_clear()
+    backend_choice._first_that_works.cache_clear()
     sys.modules.update(modules)
     try:
         with (
@@ -34,4 +34,4 @@ def installed():
             yield ledger.current
     finally:
         sys.modules.update(displaced)
-        selfcheck._first_that_works.cache_clear()
+        backend_choice._first_that_works.cache_clear()
