@@ -12,9 +12,7 @@ from obspy.core.event import Catalog, Event
 from gpupick._compare.conventions import EXPECTED, direct_phases, holds_picks, standardise
 from gpupick._errors import GpupickError, warn
 from gpupick._tables.delimited import column_name, column_remarks, read_delimited
-from gpupick._tables.parquet import is_parquet, read_parquet
-from gpupick._tables.plain_csv import read_plain_csv
-from gpupick._tables.reading import existing_file
+from gpupick._tables.reading import existing_file, read_as_written
 
 Source: TypeAlias = pd.DataFrame | Catalog | Event | str | os.PathLike[str]
 
@@ -50,7 +48,7 @@ def _with_plain_names(source: pd.DataFrame) -> pd.DataFrame:
 
 
 def _read(path: Path) -> pd.DataFrame | Catalog:
-    table = read_parquet(path) if is_parquet(path) else read_plain_csv(path)
+    table = read_as_written(path)
     if table is None:
         table = read_delimited(path, holds_picks)
     if table is not None:

@@ -35,10 +35,15 @@ def read_picks(path: str | os.PathLike[str]) -> pd.DataFrame:
         If the file is missing, damaged, not a pick table, or in the format of a later release.
     """
     path = existing_file(path)
-    table = read_parquet(path) if is_parquet(path) else read_plain_csv(path)
+    table = read_as_written(path)
     if table is None:
         table = _read_edited_csv(path)
     return conform(table, str(path))
+
+
+def read_as_written(path: Path) -> pd.DataFrame | None:
+    """A Parquet file, or a CSV file in the form that `write` gives; None for anything else."""
+    return read_parquet(path) if is_parquet(path) else read_plain_csv(path)
 
 
 def existing_file(path: str | os.PathLike[str]) -> Path:
