@@ -161,3 +161,13 @@ def test_wavelet_aic_passes_over_a_spike(literal):
     assert abs(wary["sample"][0] - 2500) < 20
     if literal:
         assert wary["sample"][0] == literal_p.wavelet_aic(centred(x)).sample
+
+
+@pytest.mark.parametrize("yes", [True, 1, 1.0, "y", "T", "on"])
+def test_every_way_to_say_published_gives_the_band_of_the_paper(yes):
+    assert gpupick.pickers.SwtKurtosis(published=yes).band == (1.6, 12.5)
+
+
+def test_published_must_be_a_truth_value():
+    with pytest.raises(gpupick.GpupickError, match="published='perhaps'"):
+        gpupick.pickers.SwtKurtosis(published="perhaps")

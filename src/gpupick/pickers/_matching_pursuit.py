@@ -32,7 +32,7 @@ class MatchingPursuit(ShearPicker):
     """S where the few strongest wavelets of the horizontals begin. Needs no P, and can do with a vertical."""
 
     name: ClassVar[str] = "matching_pursuit"
-    paper_values: ClassVar[dict[str, Any]] = {"band": (2.0, 50.0), "null": 0.0}
+    _paper_values: ClassVar[dict[str, Any]] = {"band": (2.0, 50.0), "null": 0.0}
 
     band: Band = (2.0, 25.0)
     """Hz. The trace is decimated to twice the upper corner and, unless `published`, high-passed."""

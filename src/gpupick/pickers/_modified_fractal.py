@@ -13,7 +13,7 @@ class ModifiedFractal(Fractal):
     """P at the steepest fall of the fractal dimension within the spectrogram's first loud frame."""
 
     name: ClassVar[str] = "modified_fractal"
-    paper_values: ClassVar[dict[str, Any]] = {"frame": 5.0, "overlap": 0.2}
+    _paper_values: ClassVar[dict[str, Any]] = {"frame": 5.0, "overlap": 0.2}
 
     frame: Seconds = 1.2
     """Seconds in each Hamming frame of the spectrogram."""

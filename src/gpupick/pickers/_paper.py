@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from gpupick._kernels import Array, namespace
 from gpupick.ops._aic import refine
@@ -15,13 +15,14 @@ from gpupick.pickers._block import Block, Onsets, P
 
 # The detector's windows, in timescales: the long one, and the quiet that must precede a trigger.
 _LONG, _QUIET = 10, 3
+_BOOL = TypeAdapter(bool)
 
 
 class PaperPicker(Picker):
     """A method from the literature. Its defaults hold the repairs that real records call for."""
 
     # The fields whose defaults depart from the paper, with the paper's values.
-    paper_values: ClassVar[dict[str, Any]] = {}
+    _paper_values: ClassVar[dict[str, Any]] = {}
 
     published: bool = False
     """Follow the paper's literal rule and values, without the repairs."""
@@ -29,11 +30,14 @@ class PaperPicker(Picker):
     @model_validator(mode="before")
     @classmethod
     def _with_paper_values(cls, given: dict[str, Any]) -> dict[str, Any]:
-        published = str(given.get("published")).lower() in ("true", "1", "yes", "on")
-        return {**cls.paper_values, **given} if published else given
+        try:
+            published = _BOOL.validate_python(given.get("published", False))
+        except ValidationError:  # The field's own check words the error.
+            return given
+        return {**cls._paper_values, **given} if published else given
 
     def _is_preset(self, name: str) -> bool:
-        return super()._is_preset(name) or getattr(self, name) == self.paper_values.get(name)
+        return super()._is_preset(name) or getattr(self, name) == self._paper_values.get(name)
 
     def _in_band(self, block: Block) -> Array:
         """The vertical, filtered to `band` unless `published`."""

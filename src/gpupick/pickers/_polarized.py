@@ -38,7 +38,7 @@ class Composite(NamedTuple):
 
 class PolarizedPicker(WindowedPicker):
     needs_horizontals: ClassVar[bool] = True
-    paper_values: ClassVar[dict[str, Any]] = {
+    _paper_values: ClassVar[dict[str, Any]] = {
         "band": (0.8, 50.0),
         "windows": (1.0, 2.0, 4.0, 6.0),
         "combine": "product",

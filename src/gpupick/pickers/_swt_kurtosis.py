@@ -19,7 +19,7 @@ class SwtKurtosis(WindowedPicker):
     """P at the earliest steep rise of kurtosis on any of several wavelet scales."""
 
     name: ClassVar[str] = "swt_kurtosis"
-    paper_values: ClassVar[dict[str, Any]] = {"band": (1.6, 12.5)}
+    _paper_values: ClassVar[dict[str, Any]] = {"band": (1.6, 12.5)}
 
     band: Band = (1.6, 25.0)
     """Hz. The scales that cover it are used."""

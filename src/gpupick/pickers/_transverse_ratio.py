@@ -29,8 +29,8 @@ class TransverseRatio(PolarizedPicker, ShearPicker):
     """S where motion turns across the path that P came along."""
 
     name: ClassVar[str] = "transverse_ratio"
-    paper_values: ClassVar[dict[str, Any]] = {
-        **PolarizedPicker.paper_values,
+    _paper_values: ClassVar[dict[str, Any]] = {
+        **PolarizedPicker._paper_values,
         "water_level": 0.0,
         "threshold": 0.5,
     }

@@ -40,7 +40,7 @@ class VotingAic(WindowedPicker):
 
     name: ClassVar[str] = "voting_aic"
     needs_horizontals: ClassVar[bool] = True
-    paper_values: ClassVar[dict[str, Any]] = {"band": (2.0, 10.0)}
+    _paper_values: ClassVar[dict[str, Any]] = {"band": (2.0, 10.0)}
 
     band: Band = (2.0, 25.0)
     """Hz. The traces are filtered to it; the finest scale is centred on its top."""
