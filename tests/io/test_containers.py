@@ -153,3 +153,17 @@ def test_an_xdas_array_keeps_its_gaps(tmp_path, virtual):
         assert_array_equal(data, np.hstack([ZNE[:, :100], np.full((3, 50), np.nan), ZNE[:, 100:]]))
         assert data.distance.values.tolist() == [0, 4, 8]
         assert data.time[150] == after(1.5)
+
+
+@pytest.mark.parametrize("pattern", ["{:03}", "{}"])
+def test_numbered_channels_of_one_station_stay_apart_and_in_line(pattern):
+    values = counts(12, 50)
+    data = gpupick.open(Stream([trace(values[i], "XX.DAS.." + pattern.format(i)) for i in range(12)][::-1]))
+    assert_array_equal(data, values)
+    assert data.channel.values.tolist() == [pattern.format(i) for i in range(12)]
+
+
+@pytest.mark.parametrize("sensor", ["", "HH"])
+def test_one_two_and_three_alone_are_directions(sensor):
+    stream = Stream([trace(ZNE[i], f"XX.A..{sensor}{i + 1}") for i in (2, 0, 1)])
+    assert_array_equal(gpupick.open(stream), ZNE[None])

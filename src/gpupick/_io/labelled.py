@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpupick._components import slots_of_labels
 from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError
 from gpupick._io import clock
@@ -22,7 +23,6 @@ from gpupick._io.arrays import (
 from gpupick._io.assembly import assemble
 from gpupick._io.extents import with_extents
 from gpupick._io.pieces import Piece, table_layout
-from gpupick._io.stations import slots_of, split_code
 from gpupick._io.time_index import TimeIndex
 from gpupick._io.units import in_metres
 from gpupick._schema import COLUMNS
@@ -131,12 +131,7 @@ def slots_in(data: xr.DataArray, dim: Hashable | None) -> tuple[int, ...] | None
         if data.sizes[dim] != 3:
             raise GpupickError(f"{dim!r} has {data.sizes[dim]} components; give three, or label them Z, N, E")
         return None
-    labels = data[dim].values.astype(str).tolist()
-    directions = [split_code(label)[1] if len(label) <= 3 else label[0].upper() for label in labels]
-    slots = slots_of(directions)
-    if len(slots) != len(labels):
-        raise GpupickError(f"cannot tell Z, N and E from the components {labels}; label them so")
-    return tuple(slots[direction] for direction in directions)
+    return slots_of_labels(data[dim].values.tolist())
 
 
 def samples_of(data: xr.DataArray, axes: Axes) -> ArraySamples:

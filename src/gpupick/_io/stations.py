@@ -1,48 +1,29 @@
-"""Channel codes: which are seismic, which belong to one sensor, and which is Z, N or E."""
+"""Channel codes: which are seismic, and which belong to one sensor."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from gpupick._components import DIRECTION_FIRST, Z, is_channel_number, slots_of, split_code
 from gpupick._errors import warn
 from gpupick._io.pieces import Channel, Layout, Piece
 
 STATIONS = "stations"
-Z, N, E = range(3)
-SLOTS = {"Z": Z, "UD": Z, "N": N, "NS": N, "Y": N, "R": N, "1": N, "E": E, "EW": E, "X": E, "T": E, "2": E}
 # SEED instrument codes for tilt, creep, clocks, pressure, voltage, magnetism, weather and mass position.
 NOT_SEISMIC = re.compile(r"[A-Z][ABCDEFIKMOQRTUVW].|VPB|LPL")
 LONG_PERIOD = 1.0  # Hz
-# K-NET and KiK-net put the direction first, and number the sensors of a borehole station.
-DIRECTION_FIRST = re.compile(r"(UD|NS|EW)(\d?)")
-
-
-def split_code(code: str) -> tuple[str, str]:
-    """A channel code as (sensor, direction), in capitals."""
-    code = code.upper()
-    if match := DIRECTION_FIRST.fullmatch(code):
-        return match[2], match[1]
-    return code[:-1], code[-1:]
-
-
-def slots_of(directions: Iterable[str]) -> dict[str, int]:
-    """The place among Z, N and E of each of one sensor's directions, leaving out any that have none."""
-    directions, known = set(directions), dict(SLOTS)
-    if "3" in directions:
-        known |= {"2": N, "3": E} | ({} if "Z" in directions else {"1": Z})
-    if not directions & {"V", "W"}:
-        known["U"] = Z
-    by_slot = {slot: direction for direction, slot in reversed(known.items()) if direction in directions}
-    return {direction: slot for slot, direction in by_slot.items()}
 
 
 def group_by_sensor(pieces: Sequence[Piece]) -> list[Piece]:
     """Give pieces of single channels the layout of their sensor, in the order of the stations' names."""
     sensors: dict[tuple[str, str, float], dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
+    # Beside channels 0 and 4, those called 1, 2 and 3 are no directions either.
+    numbered = {piece.label.station for piece in pieces if is_channel_number(piece.label.code)}
     for piece in _seismic(pieces):
-        sensor, direction = split_code(piece.label.code)
-        sensors[piece.label.station, sensor, piece.rate][direction].append(piece)
+        station, code = piece.label
+        sensor, direction = (code, "") if station in numbered and code.isdecimal() else split_code(code)
+        sensors[station, sensor, piece.rate][direction].append(piece)
     traces = [trace for key in sorted(sensors, key=_natural) for trace in _traces(sensors[key])]
     n_components = 3 if any(len(trace) > 1 for trace in traces) else 1
     grouped = []
@@ -81,6 +62,10 @@ def _is_seismic(code: str) -> bool:
 
 
 def _natural(key: tuple[str, str, float]) -> tuple[object, ...]:
-    """Sorts station 9 before station 10, so that the channels of a fibre stay in line."""
-    parts = re.split(r"(\d+)", key[0])
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], *key
+    """Sorts station or channel 9 before 10, so that the channels of a fibre stay in line."""
+    station, sensor, rate = key
+    return _with_numbers(station), station, _with_numbers(sensor), sensor, rate
+
+
+def _with_numbers(name: str) -> list[int | str]:
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
