@@ -167,3 +167,14 @@ def test_numbered_channels_of_one_station_stay_apart_and_in_line(pattern):
 def test_one_two_and_three_alone_are_directions(sensor):
     stream = Stream([trace(ZNE[i], f"XX.A..{sensor}{i + 1}") for i in (2, 0, 1)])
     assert_array_equal(gpupick.open(stream), ZNE[None])
+
+
+def test_components_at_different_rates_are_pointed_out():
+    stream = Stream([trace(ZNE[0]), trace(ZNE[1], "XX.A..HHN", rate=99.9), trace(ZNE[2], "XX.A..HHE")])
+    with pytest.warns(GpupickWarning, match=r"XX\.A\.\.HH\? \(99\.9, 100 Hz\) differ in sampling rate"):
+        as_recordings(stream)
+
+
+def test_a_sensor_that_changes_its_rate_is_not(recwarn):
+    as_recordings(Stream([trace(ZNE[0], f"XX.A..HH{c}", rate, rate) for c in "ZNE" for rate in (100, 200)]))
+    assert not recwarn

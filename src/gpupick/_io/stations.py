@@ -13,6 +13,7 @@ STATIONS = "stations"
 # SEED instrument codes for tilt, creep, clocks, pressure, voltage, magnetism, weather and mass position.
 NOT_SEISMIC = re.compile(r"[A-Z][ABCDEFIKMOQRTUVW].|VPB|LPL")
 LONG_PERIOD = 1.0  # Hz
+MAX_NAMED = 5
 
 
 def group_by_sensor(pieces: Sequence[Piece]) -> list[Piece]:
@@ -24,6 +25,7 @@ def group_by_sensor(pieces: Sequence[Piece]) -> list[Piece]:
         station, code = piece.label
         sensor, direction = (code, "") if station in numbered and code.isdecimal() else split_code(code)
         sensors[station, sensor, piece.rate][direction].append(piece)
+    _warn_of_split_sensors(sensors)
     traces = [trace for key in sorted(sensors, key=_natural) for trace in _traces(sensors[key])]
     n_components = 3 if any(len(trace) > 1 for trace in traces) else 1
     grouped = []
@@ -33,6 +35,28 @@ def group_by_sensor(pieces: Sequence[Piece]) -> list[Piece]:
         for slot, members in sorted(trace.items()):
             grouped += [replace(piece, label=layout, first_row=slot % n_components) for piece in members]
     return grouped
+
+
+def _warn_of_split_sensors(sensors: dict[tuple[str, str, float], dict[str, list[Piece]]]) -> None:
+    """A sensor whose components all change rate together is not split, and needs no warning."""
+    directions: dict[str, dict[float, frozenset[str]]] = defaultdict(dict)
+    for (station, sensor, rate), channels in sensors.items():
+        directions[f"{station}.{sensor}?"][rate] = frozenset(channels)
+    split = [
+        f"{name} ({', '.join(f'{rate:.10g}' for rate in sorted(by_rate))} Hz)"
+        for name, by_rate in sorted(directions.items())
+        if len(set(by_rate.values())) > 1
+    ]
+    if split:
+        warn(
+            f"the components of {_some(split)} differ in sampling rate, so they are separate traces and an "
+            "arrival may be picked on each; correct their headers, or resample them to one rate first"
+        )
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
+    return ", ".join(names[:MAX_NAMED]) + more
 
 
 def _traces(sensor: dict[str, list[Piece]]) -> list[dict[int, list[Piece]]]:
@@ -52,8 +76,7 @@ def _seismic(pieces: Sequence[Piece]) -> Sequence[Piece]:
     if not others or len(others) == len(channels):
         return pieces
     names = sorted(".".join(channel) for channel in others)
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    warn(f"left out channels that are not seismic, or too slow to pick: {', '.join(names[:5])}{more}")
+    warn(f"left out channels that are not seismic, or too slow to pick: {_some(names)}")
     return [piece for piece in pieces if piece.label not in others]
 
 
