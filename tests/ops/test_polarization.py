@@ -79,3 +79,16 @@ def test_labelled_and_lazy_arrays():
 def test_refusals(shape, window, message):
     with pytest.raises(GpupickError, match=message):
         ops.sliding_polarization(np.ones(shape), window)
+
+
+@pytest.mark.parametrize("dim", ["component", "channel"])
+@pytest.mark.parametrize("labels", ["ENZ", "NEZ", "ZNE"])
+def test_labelled_components_may_come_in_any_order(dim, labels):
+    axis = {"Z": 2 / 7, "N": -3 / 7, "E": -6 / 7}
+    motion = np.outer([axis[label] for label in labels], np.sin(np.arange(100)))
+    x = xr.DataArray(motion, {dim: list(labels)}, (dim, "time"))
+    direction = ops.sliding_polarization(x, 50).direction
+    assert direction[dim].values.tolist() == list(axis)
+    np.testing.assert_allclose(direction[:, -1], list(axis.values()), atol=1e-4)
+    with pytest.raises(GpupickError, match="cannot tell Z, N and E"):
+        ops.sliding_polarization(x.assign_coords({dim: list("ABC")}), 50)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpupick._components import slots_of_labels
 from gpupick._errors import GpupickError
 from gpupick._kernels import Array, fused, launch, namespace
+from gpupick._libraries import is_instance
 from gpupick.ops import _eigen
 from gpupick.ops._batched import Batched, n_samples
 from gpupick.ops._checks import count
@@ -31,7 +33,7 @@ def sliding_polarization(x: Any, window: int, *, backend: str = "auto") -> Polar
     Parameters
     ----------
     x : array, shape (..., 3, time)
-        In Z, N, E order.
+        In Z, N, E order. A DataArray is put in that order by its labels.
     window : int
         In samples.
     backend : str
@@ -49,7 +51,19 @@ def sliding_polarization(x: Any, window: int, *, backend: str = "auto") -> Polar
     compute = partial(polarization, n_window=count("window", window, 2, max(n_samples(x), 2)))
     motion = ("component", "time")
     gives = [("eigenvalue", "time"), motion]
-    return Polarization(*Batched(compute, [motion], gives, offset="ignored", backend=backend)(x))
+    return Polarization(*Batched(compute, [motion], gives, offset="ignored", backend=backend)(_in_order(x)))
+
+
+def _in_order(x: Any) -> Any:
+    if not is_instance(x, "xarray", "DataArray") or x.ndim < 2:
+        return x
+    # As in `Batched`, dimensions that lack their usual names are the last ones.
+    others = [dim for dim in x.dims if dim != "time"] if "time" in x.dims else x.dims[:-1]
+    dim = "component" if "component" in x.dims else others[-1]
+    if dim not in x.coords or x.sizes[dim] != 3:
+        return x
+    slots = slots_of_labels(x[dim].values.tolist())
+    return x if slots == (0, 1, 2) else x.isel({dim: np.argsort(slots)})
 
 
 def polarization(x: Array, n_window: int) -> Polarization:
