@@ -1,6 +1,7 @@
 """Argument checks shared by the public operations."""
 
-from numbers import Integral
+from math import inf
+from numbers import Integral, Real
 
 from gpupick._errors import GpupickError
 
@@ -11,3 +12,10 @@ def count(name: str, value: int, least: int = 1, most: int | None = None) -> int
         return int(value)
     bounds = f"{least} or more" if most is None else f"from {least} to {most}"
     raise GpupickError(f"{name}={value!r} must be a whole number, {bounds}")
+
+
+def hertz(name: str, value: float) -> float:
+    """`value`, if it can be a frequency."""
+    if isinstance(value, Real) and 0 < float(value) < inf:
+        return float(value)
+    raise GpupickError(f"{name}={value!r} must be a positive number of hertz")

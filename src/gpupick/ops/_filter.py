@@ -9,7 +9,7 @@ from scipy import signal
 from gpupick._errors import GpupickError
 from gpupick._kernels import Array, fused, launch
 from gpupick.ops._batched import Batched
-from gpupick.ops._checks import count
+from gpupick.ops._checks import count, hertz
 
 # Second-order sections in SciPy's layout, as tuples so that they can key a cache.
 Sections = tuple[tuple[float, ...], ...]
@@ -43,7 +43,7 @@ def bandpass(
     -------
     array, shape (..., time)
     """
-    sections = butterworth(low, high, sampling_rate, count("order", order, 1, 16))
+    sections = butterworth(low, high, hertz("sampling_rate", sampling_rate), count("order", order, 1, 16))
     return Batched(partial(filtered, sections=sections, settled=False), offset="linear", backend=backend)(x)
 
 
