@@ -206,3 +206,10 @@ def test_an_array_without_a_rate_is_refused(pick):
 
 def test_the_picks_of_a_real_stream_do_not_depend_on_its_order(pick):
     pd.testing.assert_frame_equal(pick(obspy.read()[::-1], mode="event"), pick(obspy.read(), mode="event"))
+
+
+def test_the_picks_of_a_stacked_array_can_be_written(pick, tmp_path):
+    grid = xr.DataArray(CLEAN[None], {"line": ["a"], "node": [7, 8, 9]}, ("line", "node", "time"))
+    gpupick.write(pick(grid.stack(place=("line", "node")), sampling_rate=RATE), tmp_path / "picks.parquet")
+    traces = gpupick.read_picks(tmp_path / "picks.parquet").drop_duplicates("trace")
+    assert traces[["station", "line", "node"]].values.tolist() == [[f"a.{n}", "a", n] for n in (7, 8, 9)]

@@ -114,9 +114,15 @@ def columns_of(data: xr.DataArray, axes: Axes) -> dict[str, Any]:
         stations = numbered_stations(n_traces)
     else:
         stations = pd.Series([_text(value) for value in columns[str(naming)].tolist()], dtype="str").array
-    for name in ("station", "trace", "component"):
+    # A stacked index holds tuples, which no table format stores; its levels are columns already.
+    stacked = [str(axes.trace)] if axes.trace is not None and _is_stacked(data, axes.trace) else []
+    for name in ("station", "trace", "component", *stacked):
         columns.pop(name, None)
     return {"station": stations} | {f"input_{x}" if x in RESERVED else x: y for x, y in columns.items()}
+
+
+def _is_stacked(data: xr.DataArray, dim: Hashable) -> bool:
+    return dim in data.xindexes and data.xindexes.is_multi(dim)
 
 
 def _text(value: object) -> str:
