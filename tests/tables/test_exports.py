@@ -124,3 +124,13 @@ def test_associator_columns(tmp_path):
         "station,phase,time,probability",
         '"00066","S",1704067261.0,1.0',
     ]
+
+
+def test_quakeml_tells_two_sensors_at_a_station_apart(tmp_path):
+    picks = awkward_picks()[:2].assign(station="XX.A.00", channel=["HHZ", "HNZ"])
+    write(picks, path := tmp_path / "picks.xml")
+    assert _validate(str(path))
+    assert [pick.waveform_id.id for pick in obspy.read_events(path)[0].picks] == [
+        "XX.A.00.HHZ",
+        "XX.A.00.HNZ",
+    ]

@@ -47,14 +47,22 @@ def _event(picks: pd.DataFrame, name: str) -> Event:
     return event
 
 
-def _pick(row: dict[Any, Any], name: str) -> Pick:
+def _stream(row: dict[Any, Any]) -> WaveformStreamID:
     codes = row["station"].split(".", 3)
+    stream = WaveformStreamID(*codes) if len(codes) > 1 else WaveformStreamID("", *codes)
+    # It tells two sensors at a station apart. A number in that column is a fibre's channel, and no code.
+    if stream.channel_code is None and isinstance(row.get("channel"), str):
+        stream.channel_code = row["channel"]
+    return stream
+
+
+def _pick(row: dict[Any, Any], name: str) -> Pick:
     method = re.sub(r"[^\w.-]", "_", row.get("method", ""))
     pick = Pick(
         resource_id=name,
         time=UTCDateTime(ns=row["time"].value, precision=9),
         time_errors=QuantityError(row.get("uncertainty")),
-        waveform_id=WaveformStreamID(*codes) if len(codes) > 1 else WaveformStreamID("", *codes),
+        waveform_id=_stream(row),
         phase_hint=row["phase"],
         polarity=_POLARITY.get(row.get("polarity", 0)),
         backazimuth=row.get("back_azimuth"),
