@@ -57,7 +57,8 @@ def pick(
     backend
         "cuda", "native", "numpy", or "auto" for the first of them that works.
     strain_rate
-        Turn velocity into strain rate first, by central differences along `distance`.
+        Turn velocity into strain rate first, by central differences along `distance`; they are
+        one-sided beside a channel that is NaN or zero.
     remove_common_mode
         Take off the median across the channels at each instant first.
     strict

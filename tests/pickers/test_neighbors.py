@@ -154,6 +154,26 @@ def test_strain_rate_is_the_gradient_along_the_fibre(backend, lazy):
     assert_allclose(picks["amplitude"], expected["amplitude"], rtol=1e-3)
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf, 0])
+def test_strain_rate_is_one_sided_beside_a_dead_channel(backend, value):
+    velocity = section().cumsum("trace").values
+    strain = np.vstack(
+        [
+            np.gradient(velocity[:5], 50.0, axis=0),
+            velocity[5] * np.nan,
+            np.gradient(velocity[6:], 50.0, axis=0),
+        ]
+    )
+    velocity[5] = value
+    with pytest.warns(gpupick.GpupickWarning, match="1 of 80 traces as dead.*: 5$"):
+        expected = gpupick.pick(labelled(strain))
+    with pytest.warns(gpupick.GpupickWarning, match="1 of 80 traces as dead.*: 5$"):
+        picks = gpupick.pick(labelled(velocity), strain_rate=True, backend=backend)
+    assert set(picks["trace"]) == set(range(N_TRACES)) - {5}
+    assert_array_equal(picks["sample"], expected["sample"])
+    assert_allclose(picks["amplitude"], expected["amplitude"], rtol=1e-3)
+
+
 def test_the_options_say_what_they_lack():
     with pytest.raises(gpupick.GpupickError, match="`distance` coordinate"):
         gpupick.pick(noise(8, 1000), sampling_rate=RATE, strain_rate=True)

@@ -69,8 +69,22 @@ class Steps:
         if self.distance is None:
             return take(channels)
         before, after = np.maximum(channels - 1, 0), np.minimum(channels + 1, self.n_traces - 1)
-        span = xp.asarray((self.distance[after] - self.distance[before]).astype(dtype))
-        return (take(after) - take(before)) / span[:, None, None]
+        centre = take(channels)
+        centre = xp.where(_is_live(centre), centre, np.nan)
+        ends, span = [], 0
+        for side, metres in (
+            (before, self.distance[channels] - self.distance[before]),
+            (after, self.distance[after] - self.distance[channels]),
+        ):
+            # The centre stands in for a dead neighbour, which makes the difference one-sided.
+            live = _is_live(neighbour := take(side))
+            ends.append(xp.where(live, neighbour, centre))
+            span = span + live * xp.asarray(metres.astype(dtype))[:, None, None]
+        return (ends[1] - ends[0]) / xp.where(xp.isnan(centre) | (span == 0), np.nan, span)
+
+
+def _is_live(x: Array) -> Array:
+    return namespace(x).isfinite(x) & (x != 0)
 
 
 def _median(x: Array) -> Array:
