@@ -67,9 +67,3 @@ def test_a_dataarray_keeps_its_labels_wherever_time_stands(operation, lazy):
     assert result["channel"].to_numpy().tolist() == list("abcd")
     assert (result.chunks is not None) == lazy
     assert_array_equal(result.transpose("channel", ...), operation(x))
-
-
-@pytest.mark.parametrize("rate", [None, "100", 0, np.nan])
-def test_bandpass_names_a_bad_rate(rate):
-    with pytest.raises(GpupickError, match=r"sampling_rate=.* positive number of hertz"):
-        ops.bandpass(np.ones(100), 1, 10, rate)

@@ -108,3 +108,9 @@ def test_bandpass_holds_after_a_burst_and_on_an_offset(backend):
 def test_errors_name_the_cause(call, message):
     with pytest.raises(GpupickError, match=message):
         call(noise(100))
+
+
+@pytest.mark.parametrize("rate", [None, "100", 0, np.nan])
+def test_bandpass_names_a_bad_rate(rate):
+    with pytest.raises(GpupickError, match=r"sampling_rate=.* positive number of hertz"):
+        ops.bandpass(np.ones(100), 1, 10, rate)
