@@ -190,3 +190,42 @@ def test_no_traces_are_an_empty_recording():
 def test_the_fingerprint_follows_the_samples():
     prints = [only_recording(counts(2, 40, seed=seed), 1).samples.fingerprint() for seed in (0, 0, 1)]
     assert prints[0] == prints[1] != prints[2]
+
+
+@pytest.mark.parametrize(
+    ("units", "first", "step", "start"),
+    [
+        ("seconds since 2024-03-01", 2.5, 0.01, after(2.5)),
+        ("Milliseconds Since 2024-03-01T01:00:00+01:00", 20, 10, after(0.02)),
+        ("hours since 2024-02-29 00:00:00 UTC", 24.0, 1 / 360_000, START),
+        ("msec", 1709251200_000, 10, START),
+        ("NS", 1709251200_000_000_001, 10**7, START + 1),
+        ("µs", 0, 10**4, 0),
+        ("min", 1.0, 1 / 6000, 60 * 10**9),
+    ],
+)
+def test_time_is_read_in_its_units(units, first, step, start):
+    recording = only_recording(labelled(xr.Variable("time", first + step * np.arange(500), {"units": units})))
+    assert (recording.sampling_rate, recording.traces["start"].iloc[0]) == (100, pd.Timestamp(start))
+
+
+@pytest.mark.parametrize(("units", "metres"), [("mm", 0.001), ("KM", 1000), ("Feet", 0.3048), ("10 m", 10)])
+def test_distance_is_read_in_its_units(units, metres):
+    data = labelled(stamps(50, 100)).assign_coords(distance=("trace", [0, 1], {"units": units}))
+    assert only_recording(data).distance.tolist() == [0, metres]
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "message"),
+    [
+        ("time", {"units": "ticks"}, "'ticks', an unknown unit"),
+        ("time", {"units": "s since the shot"}, "counts from 'the shot'"),
+        ("time", {"units": "s since 2024-01-01", "calendar": "360_day"}, "360_day calendar"),
+        ("distance", {"units": "m/s"}, "'m/s', an unknown unit"),
+    ],
+)
+def test_unknown_units_are_refused(name, attrs, message):
+    data = labelled(np.arange(50.0)).assign_coords(distance=("trace", [0, 1]))
+    data[name].attrs.update(attrs)
+    with pytest.raises(GpupickError, match=message):
+        as_recordings(data)

@@ -193,3 +193,29 @@ def test_optodas_counts_are_scaled(shared, tmp_path):
         del file["data"]
         file["data"], file["header/dataScale"][()] = counts(5000, 51).astype(np.int16), 0.25
     assert_array_equal(gpupick.open(path), dascore.read(path)[0].data.T)
+
+
+@pytest.mark.parametrize(("units", "first"), [("ms", 1709251200_000), (b"milliseconds since 2024-03-01", 0)])
+def test_a_plain_hdf5_file_is_timed_in_its_units(tmp_path, units, first):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(data=VALUES, time=first + 2 * np.arange(400))
+        file["time"].attrs["units"] = np.bytes_(units)
+    data = gpupick.open(tmp_path)
+    assert (data.time[0], data.sampling_rate) == (START, 500)
+
+
+def test_epoch_milliseconds_without_units_are_refused(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(data=VALUES, time=1709251200_000 + 2 * np.arange(400))
+    with pytest.raises(gpupick.GpupickError, match=r"a\.h5: .*'units' attribute"):
+        gpupick.open(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("unit", "metres"), [("ft", 0.3048), ("mm", 0.001), (None, 1)])
+def test_a_dasdae_file_is_read_in_its_units(tmp_path, unit, metres):
+    coords = {"distance": np.arange(3.0), "time": np.arange(400) * 2.0}
+    patch = dascore.Patch(data=VALUES, coords=coords, dims=tuple(coords)).set_units(distance=unit, time="ms")
+    patch.io.write(tmp_path / "a.h5", "dasdae")
+    data = gpupick.open(tmp_path)
+    assert (data.distance[1], data.sampling_rate) == (metres, 500)

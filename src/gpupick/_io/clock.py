@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -10,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gpupick._errors import GpupickError
+from gpupick._io.units import SECONDS, TimeUnit
 
 NS = 10**9
-SECONDS_PER_UNIT = {"ms": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "microseconds": 1e-6, "ns": 1e-9}
 # In samples. One missing sample bends a straight line through the time stamps by at least half of one.
 MAX_WOBBLE = 0.4
 MIN_MEAN_RUN = 8
@@ -59,7 +58,7 @@ def epoch_ns(time: Any) -> int:
 
 def seconds_ns(seconds: float) -> int:
     """A float of epoch seconds as nanoseconds, without the noise that it has below a microsecond."""
-    return int(Decimal(repr(float(seconds))) * NS)
+    return SECONDS.date(float(seconds))
 
 
 def plainest_rate(step: float, error: float) -> float:
@@ -92,7 +91,7 @@ def whole_ns_rate(step_ns: int) -> float:
     return plainest_rate(step_ns / NS, 0.5 / NS)
 
 
-def timing_of_stamps(stamps: np.ndarray, unit: str = "s", nominal: float | None = None) -> Timing:
+def timing_of_stamps(stamps: np.ndarray, unit: TimeUnit = SECONDS, nominal: float | None = None) -> Timing:
     """Read the rate and any jumps off dates, durations or numbers in `unit`.
 
     `nominal` is used as the rate where the stamps agree with it.
@@ -114,7 +113,9 @@ def timing_of_stamps(stamps: np.ndarray, unit: str = "s", nominal: float | None 
     return Timing(rate, [(a, b, origin + round(elapsed[a] * NS)) for a, b in bounds])
 
 
-def timing_of_probes(stamps: np.ndarray, at: np.ndarray, unit: str, nominal: float | None) -> Timing | None:
+def timing_of_probes(
+    stamps: np.ndarray, at: np.ndarray, unit: TimeUnit, nominal: float | None
+) -> Timing | None:
     """An axis's timing from its stamps `at` some indices, ends included; None if they show a jump."""
     origin, elapsed, resolution = _elapsed(stamps, unit)
     step = elapsed[-1] / at[-1]
@@ -148,7 +149,7 @@ def _rate(step: float, error: float, nominal: float | None) -> float:
     return nominal if nominal and abs(1 / nominal - step) <= error else plainest_rate(step, error)
 
 
-def _elapsed(stamps: np.ndarray, unit: str) -> tuple[int, np.ndarray, float]:
+def _elapsed(stamps: np.ndarray, unit: TimeUnit) -> tuple[int, np.ndarray, float]:
     """The first stamp in nanoseconds, the seconds since then, and the stamps' resolution."""
     if stamps.dtype.kind not in "mMfiu":
         raise GpupickError(f"the time coordinate holds {stamps.dtype}; use datetime64 or seconds")
@@ -156,11 +157,12 @@ def _elapsed(stamps: np.ndarray, unit: str) -> tuple[int, np.ndarray, float]:
         raise GpupickError("the time coordinate has missing values")
     if stamps.dtype.kind in "mM":
         return epoch_ns(stamps[0]), (stamps - stamps[0]) / np.timedelta64(1, "s"), 1 / NS
-    seconds_per_unit = SECONDS_PER_UNIT.get(unit, 1.0)
-    resolution = np.spacing(np.abs(stamps[[0, -1]]).max()) if stamps.dtype.kind == "f" else 0
-    origin = seconds_ns(stamps[0] * seconds_per_unit)
-    elapsed = (stamps.astype(np.float64) - float(stamps[0])) * seconds_per_unit
-    return origin, elapsed, 2 * float(resolution) * seconds_per_unit
+    if stamps.dtype.kind == "f":
+        resolution, stamps = np.spacing(np.abs(stamps[[0, -1]]).max()), stamps.astype(np.float64)
+    else:  # Epoch nanoseconds have more digits than a float64.
+        resolution, stamps = 0, stamps.astype(np.int64)
+    seconds = unit.ns / NS
+    return unit.date(stamps[0]), (stamps - stamps[0]) * seconds, 2 * float(resolution) * seconds
 
 
 def _wobble(elapsed: np.ndarray, step: float) -> float:

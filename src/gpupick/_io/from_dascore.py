@@ -34,7 +34,7 @@ def patch_as_dataarray(patch: Any) -> Any:
 
 
 def _unit_name(quantity: Any) -> str | None:
-    return None if quantity is None else str(quantity.units)
+    return None if quantity is None else str(quantity)
 
 
 def step_rate(step: np.timedelta64) -> float:

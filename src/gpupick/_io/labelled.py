@@ -24,7 +24,7 @@ from gpupick._io.assembly import assemble
 from gpupick._io.extents import with_extents
 from gpupick._io.pieces import Piece, table_layout
 from gpupick._io.time_index import TimeIndex
-from gpupick._io.units import in_metres
+from gpupick._io.units import TimeUnit, in_metres, time_unit
 from gpupick._schema import COLUMNS
 
 TIME_NAMES = ("time", "times", "t", "sample", "samples")
@@ -81,7 +81,7 @@ def _probed(coordinate: xr.Variable, stated: float | None) -> clock.Timing | Non
     if coordinate.size <= MAX_UNPROBED or coordinate.dtype.kind not in "mMf":
         return None
     at = np.linspace(0, coordinate.size - 1, N_PROBES).round().astype(np.int64)
-    timing = clock.timing_of_probes(coordinate[at].values, at, str(coordinate.attrs.get("units")), stated)
+    timing = clock.timing_of_probes(coordinate[at].values, at, _unit_of(coordinate), stated)
     if timing is None and coordinate.size > MAX_STAMPS:
         raise GpupickError(
             f"the time coordinate has jumps among {coordinate.size:.2g} values; split it there"
@@ -92,10 +92,15 @@ def _probed(coordinate: xr.Variable, stated: float | None) -> clock.Timing | Non
 def _stamped(coordinate: xr.Variable, stated: float | None) -> clock.Timing:
     if isinstance(coordinate.dtype, pd.DatetimeTZDtype):
         return clock.timing_of_stamps(pd.DatetimeIndex(coordinate.data).to_numpy("M8[ns]"), nominal=stated)
-    stamps, unit = coordinate.values, coordinate.attrs.get("units")
-    if stamps.dtype.kind in "iu" and unit is None:  # sample numbers
+    stamps = coordinate.values
+    if stamps.dtype.kind in "iu" and not coordinate.attrs.get("units"):  # sample numbers
         stamps = stamps / clock.required_rate(stated, "a DataArray with whole numbers for time")
-    return clock.timing_of_stamps(stamps, str(unit), stated)
+    return clock.timing_of_stamps(stamps, _unit_of(coordinate), stated)
+
+
+def _unit_of(coordinate: xr.Variable) -> TimeUnit:
+    attrs = {} if coordinate.dtype.kind in "mM" else coordinate.attrs
+    return time_unit(attrs.get("units"), attrs.get("calendar"))
 
 
 def columns_of(data: xr.DataArray, axes: Axes) -> dict[str, Any]:

@@ -5,6 +5,7 @@ header, and it opens DASDAE and plain files with PyTables. Each scanner yields n
 that is not its own.
 """
 
+import pickletools
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +16,7 @@ from gpupick._errors import GpupickError
 from gpupick._io import clock
 from gpupick._io.formats.datasets import path_of, stored
 from gpupick._io.pieces import Piece, fibre_layout
-from gpupick._io.units import in_metres
+from gpupick._io.units import SECONDS, in_metres, is_unit, time_unit
 
 
 def text(value: Any) -> str:
@@ -110,16 +111,24 @@ def dasdae(file: Any) -> Iterator[Piece]:
         for flag, dtype in (("is_datetime64", "M8[ns]"), ("is_timedelta64", "m8[ns]")):
             stamps = stamps.view(dtype) if patch["_coord_time"].attrs.get(flag) else stamps
         if "distance" in dims:
-            # Older files hold the unit as a pickle, in which its name can be read as text.
-            unit = patch["_coord_distance"].attrs.get("units", patch.attrs.get("_attrs_distance_units"))
-            distance = in_metres(patch["_coord_distance"][:], unit)
-        yield from _pieces(patch["data"], dims[0] == "time", distance, clock.timing_of_stamps(stamps))
+            distance = in_metres(patch["_coord_distance"][:], _dasdae_unit(patch, "distance"))
+        unit = SECONDS if stamps.dtype.kind in "mM" else time_unit(_dasdae_unit(patch, "time"))
+        yield from _pieces(patch["data"], dims[0] == "time", distance, clock.timing_of_stamps(stamps, unit))
+
+
+def _dasdae_unit(patch: Any, dim: str) -> Any:
+    """Older files hold the unit as a pickle. Its strings are listed here, which runs nothing."""
+    unit = patch[f"_coord_{dim}"].attrs.get("units", patch.attrs.get(f"_attrs_{dim}_units"))
+    if not (isinstance(unit, bytes) and unit.endswith(b".")):
+        return unit
+    words = [word for _, word, _ in pickletools.genops(bytes(unit)) if isinstance(word, str)]
+    return next(filter(is_unit, words), " ".join(words))
 
 
 def plain_file(file: Any, fallback_rate: float | None) -> list[Piece]:
-    """A 2-D `data` or `raw` dataset beside one of times in seconds, and perhaps one of distances."""
+    """A 2-D `data` or `raw` dataset beside one of times, and perhaps one of distances."""
     data: Any = next((file[name] for name in ("data", "raw") if name in file), None)
-    stamps = next((file[name][:] for name in ("time", "timestamp", "timestamps") if name in file), None)
+    stamps = next((file[name] for name in ("time", "timestamp", "timestamps") if name in file), None)
     if stamps is None or getattr(data, "ndim", 0) != 2:
         return []
     dims = text(file.attrs.get("dims", "")).split(",")
@@ -131,7 +140,8 @@ def plain_file(file: Any, fallback_rate: float | None) -> list[Piece]:
     distance = (
         in_metres(file["distance"][:], file["distance"].attrs.get("units")) if "distance" in file else None
     )
-    return _pieces(data, axes[0] == 0, distance, clock.timing_of_stamps(stamps, nominal=fallback_rate))
+    unit = time_unit(stamps.attrs.get("units"), stamps.attrs.get("calendar"))
+    return _pieces(data, axes[0] == 0, distance, clock.timing_of_stamps(stamps[:], unit, fallback_rate))
 
 
 SCANNERS = (prodml, optodas, terra15, dasdae)
