@@ -11,7 +11,7 @@ import pytest
 import segyio
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from support.archives import START, after, counts, trace, write_traces
+from support.archives import START, after, counts, trace, write_prodml, write_traces
 
 import gpupick
 from gpupick._io.inputs import as_recordings
@@ -219,3 +219,67 @@ def test_a_dasdae_file_is_read_in_its_units(tmp_path, unit, metres):
     patch.io.write(tmp_path / "a.h5", "dasdae")
     data = gpupick.open(tmp_path)
     assert (data.distance[1], data.sampling_rate) == (metres, 500)
+
+
+def write_terra15(path, seconds):
+    with h5py.File(path, "w") as file:
+        file.attrs.update(sensing_range_start=0.0, dx=10.0, data_product="velocity")
+        file["data_product/data"] = VALUES.T[: len(seconds)]
+        file["data_product/gps_time"] = 1709251200 + seconds
+    return path
+
+
+def with_gap(values, at, n_missing):
+    return np.insert(values.astype(float), [at] * n_missing, np.nan, axis=1)
+
+
+@pytest.mark.parametrize("n_missing", [0, 1, 500])
+@pytest.mark.parametrize("wild", [[], [0], [7, 8, 399]])
+def test_a_gap_inside_a_terra15_file_is_told_from_jitter_and_wild_stamps(tmp_path, n_missing, wild):
+    ticks = np.arange(400)
+    seconds = (ticks + n_missing * (ticks >= 100)) / 100 + 3e-4 * np.sin(ticks)
+    seconds[wild] -= 3
+    data = gpupick.open(write_terra15(tmp_path / "a.h5", seconds), strict=True)
+    assert_array_equal(data, with_gap(VALUES, 100, n_missing))
+    errors = (data.time.values - START) / np.timedelta64(1, "s") - np.arange(400 + n_missing) / 100
+    assert np.abs(errors).max() < 0.002
+
+
+def test_terra15_stamps_that_bend_are_refused(tmp_path):
+    seconds = np.cumsum(np.where(np.arange(400) < 200, 0.01, 0.012))
+    with pytest.raises(gpupick.GpupickError, match=r"a\.h5: its time stamps stray"):
+        gpupick.open(write_terra15(tmp_path / "a.h5", seconds))
+
+
+def test_prodml_stamps_in_another_unit_still_show_a_gap(tmp_path):
+    path = write_prodml(tmp_path / "a.h5", VALUES, stamps=np.r_[:100, 150:450] / 100)
+    with h5py.File(path, "a") as file:
+        file["Acquisition/Raw[0]/RawDataTime"][:] = np.r_[:100, 150:450]
+    data = gpupick.open(path)
+    assert_array_equal(data, with_gap(VALUES, 100, 50))
+    assert (data.time[0], data.sampling_rate) == (START, 100)
+
+
+@pytest.mark.parametrize(
+    ("name", "stamps", "first", "delay", "at", "n_missing"),
+    [
+        ("gdr_1.h5", "DasRawData/DasTimeArray", 3000, 2 * 10**9, 3000, 2000),
+        # The fifth block's stamp is 4 ms, one sample, late to begin with.
+        ("valencia_febus_example.h5", "fa1-20050027/Source1/time", 4, 2, 500, 251),
+    ],
+)
+def test_a_gap_inside_a_file_that_dascore_scans(shared, tmp_path, name, stamps, first, delay, at, n_missing):
+    whole = gpupick.open(original := shared / "data/formats" / name)
+    (path := tmp_path / name).write_bytes(original.read_bytes())
+    with h5py.File(path, "a") as file:
+        file[stamps][..., first:] += delay
+    data = gpupick.open(path)
+    assert_array_equal(data, with_gap(whole.values, at, n_missing))
+    assert (data.time[0], data.sampling_rate) == (whole.time[0], whole.sampling_rate)
+
+
+def test_a_gap_inside_a_sentek_file_is_reported(tmp_path):
+    words = np.r_[3, 400, 1e6, 1, 0, 1, :3, :100, 600:900, VALUES.T.ravel()]
+    words.astype("<f4").tofile(tmp_path / "shot_20240301000000000.das")
+    with pytest.raises(gpupick.GpupickError, match=r"gap of 0\.501 s"):
+        gpupick.open(tmp_path)

@@ -103,12 +103,12 @@ def timing_of_stamps(stamps: np.ndarray, unit: TimeUnit = SECONDS, nominal: floa
     first, stop = max(bounds, key=lambda run: run[1] - run[0])
     run, n_steps = elapsed[first:stop], stop - first - 1
     step = (run[-1] - run[0]) / n_steps
-    rate = _rate(step, max(resolution, 2 * _wobble(run, step)) / n_steps, nominal)
+    rate = _rate(step, max(resolution, 2 * wobble(run, step)) / n_steps, nominal)
     # Dates are often multiples of a step in whole nanoseconds, which hides a plainer rate.
-    stepped = stamps.dtype.kind in "mM" and _wobble(run, step) < 0.25 / NS
+    stepped = stamps.dtype.kind in "mM" and wobble(run, step) < 0.25 / NS
     if stepped and rate != nominal and n_steps / NS < MAX_WOBBLE * step:
         rate = whole_ns_rate(round(step * NS))
-    if any(_wobble(elapsed[a:b], 1 / rate) > 2 * MAX_WOBBLE / rate for a, b in bounds):
+    if any(wobble(elapsed[a:b], 1 / rate) > 2 * MAX_WOBBLE / rate for a, b in bounds):
         raise uneven()
     return Timing(rate, [(a, b, origin + round(elapsed[a] * NS)) for a, b in bounds])
 
@@ -119,10 +119,10 @@ def timing_of_probes(
     """An axis's timing from its stamps `at` some indices, ends included; None if they show a jump."""
     origin, elapsed, resolution = _elapsed(stamps, unit)
     step = elapsed[-1] / at[-1]
-    wobble = np.abs(elapsed - step * at).max()
-    if not wobble < MAX_WOBBLE * step:
+    stray = np.abs(elapsed - step * at).max()
+    if not stray < MAX_WOBBLE * step:
         return None
-    return Timing(_rate(step, max(resolution, 2 * wobble) / at[-1], nominal), [(0, int(at[-1]) + 1, origin)])
+    return Timing(_rate(step, max(resolution, 2 * stray) / at[-1], nominal), [(0, int(at[-1]) + 1, origin)])
 
 
 def timing_of_ties(indices: np.ndarray, dates: np.ndarray) -> Timing:
@@ -165,14 +165,14 @@ def _elapsed(stamps: np.ndarray, unit: TimeUnit) -> tuple[int, np.ndarray, float
     return unit.date(stamps[0]), (stamps - stamps[0]) * seconds, 2 * float(resolution) * seconds
 
 
-def _wobble(elapsed: np.ndarray, step: float) -> float:
+def wobble(elapsed: np.ndarray, step: float) -> float:
     return float(np.abs(elapsed - elapsed[0] - step * np.arange(len(elapsed))).max())
 
 
 def _run_bounds(elapsed: np.ndarray) -> list[tuple[int, int]]:
     n = len(elapsed)
     mean_step = elapsed[-1] / (n - 1)
-    if _wobble(elapsed, mean_step) < MAX_WOBBLE * mean_step:
+    if wobble(elapsed, mean_step) < MAX_WOBBLE * mean_step:
         return [(0, n)]
     steps = np.diff(elapsed)
     usual = np.median(steps)

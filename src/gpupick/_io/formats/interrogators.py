@@ -15,6 +15,7 @@ import pandas as pd
 from gpupick._errors import GpupickError
 from gpupick._io import clock
 from gpupick._io.formats.datasets import path_of, stored
+from gpupick._io.jitter import timing_of_jittery
 from gpupick._io.pieces import Piece, fibre_layout
 from gpupick._io.units import SECONDS, in_metres, is_unit, time_unit
 
@@ -63,7 +64,13 @@ def _prodml_timing(raw: Any) -> clock.Timing:
     n_samples, dates = len(stamps), stamps.attrs
     first, last = (int(stamp) * 1000 for stamp in stamps[:: max(n_samples - 1, 1)][[0, -1]])
     if "PartStartTime" in dates and abs((start := _date(dates["PartStartTime"])) - first) > clock.NS:
-        return clock.timing_between(start, _date(dates["PartEndTime"]), n_samples, 1e-6, rate)
+        # Whatever their unit, stamps that rise at every sample tell how the time between the dates is spent.
+        ticks = stamps[:] - stamps[0]
+        shares = ticks / ticks[-1] if n_samples > 1 and (ticks[1:] > ticks[:-1]).all() else None
+        elapsed = (np.linspace(0, 1, n_samples) if shares is None else shares) * (
+            _date(dates["PartEndTime"]) - start
+        )
+        return timing_of_jittery(start + np.rint(elapsed).astype(np.int64), rate)
     if abs((last - first) / clock.NS * rate - (n_samples - 1)) < clock.MAX_WOBBLE:
         return clock.Timing(rate, [(0, n_samples, first)])
     return clock.timing_of_stamps(stamps[:].astype(np.int64).view("M8[us]"))
@@ -93,11 +100,14 @@ def terra15(file: Any) -> Iterator[Piece]:
         return
     product = file["data_product"] if "data_product" in file else file[text(attrs["data_product"])]
     data, stamps = product["data"], product["gps_time" if "gps_time" in product else "posix_time"][:]
-    # Space for frames that were never recorded has no time. Single stamps can run backwards.
-    n_samples = int(np.flatnonzero(stamps > 0).max()) + 1
-    first, last = clock.seconds_ns(stamps[0]), clock.seconds_ns(stamps[n_samples - 1])
+    # Space for frames that were never recorded has no time.
+    if not len(timed := np.flatnonzero(stamps > 0)):
+        raise GpupickError("none of its samples has a time")
+    # Counting from one stamp keeps the digits that a product with 1e9 would lose.
+    elapsed = np.nan_to_num(stamps[: timed[-1] + 1] - stamps[timed[0]], nan=-1e9).clip(-1e9, 1e9)
+    dates = clock.seconds_ns(stamps[timed[0]]) + np.rint(elapsed * clock.NS).astype(np.int64)
     distance = attrs["sensing_range_start"] + np.arange(data.shape[1]) * attrs["dx"]
-    yield from _pieces(data, True, distance, clock.timing_between(first, last, n_samples, 1e-6, None))
+    yield from _pieces(data, True, distance, timing_of_jittery(dates))
 
 
 def dasdae(file: Any) -> Iterator[Piece]:

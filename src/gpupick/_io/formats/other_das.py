@@ -11,6 +11,7 @@ from gpupick._errors import GpupickError, require
 from gpupick._io import clock
 from gpupick._io.formats.datasets import BlockReader, path_of, stored
 from gpupick._io.from_dascore import step_rate
+from gpupick._io.jitter import timing_of_jittery
 from gpupick._io.pieces import Piece, Stored, fibre_layout
 from gpupick._io.units import in_metres
 
@@ -74,19 +75,24 @@ def _scan(names: Iterable[str], path: str, file: Any) -> list[Piece]:
         for fiber_io in _versions(name):
             if (found := fiber_io.get_format(path)) and found[1] == fiber_io.version:
                 reader = PatchReader(path, name, fiber_io.version)
-                return [_piece(reader, file, attrs) for attrs in fiber_io.scan(path)]
+                return [piece for attrs in fiber_io.scan(path) for piece in _pieces(reader, file, attrs)]
     return []
 
 
-def _piece(reader: PatchReader, file: Any, attrs: Any) -> Piece:
+def _pieces(reader: PatchReader, file: Any, attrs: Any) -> list[Piece]:
     time, space = attrs.coords["time"], attrs.coords.get("distance")
     if time.step is None or np.isnat(time.step):
         raise GpupickError("its samples are not evenly spaced in time")
     n_samples, time_major = round((time.max - time.min) / time.step) + 1, attrs.dim_tuple[0] == "time"
+    # DASCore draws a line from the first stamp, whatever those after it say.
+    timing = clock.Timing(step_rate(time.step), [(0, n_samples, clock.epoch_ns(time.min))])
+    if reader.format == "GDR_DAS":
+        timing = timing_of_jittery(file["DasRawData/DasTimeArray"][:].astype(np.int64), timing.rate)
     if reader.format in DATASETS:
         data = stored(file[DATASETS[reader.format]], time_major)
     elif reader.format == "FEBUS":
         data = _febus_blocks(file[f"{attrs.group}/{attrs.source}/{attrs.zone}"], n_samples)
+        timing = _febus_timing(np.ravel(file[f"{attrs.group}/{attrs.source}/time"]), data.reader, timing)
     else:
         first = reader.samples((time.min, time.step), slice(0, 2))
         data = Stored.whole(reader, (time.min, time.step), (first.shape[0], n_samples), first.dtype)
@@ -94,7 +100,9 @@ def _piece(reader: PatchReader, file: Any, attrs: Any) -> Piece:
         None if space is None else in_metres(np.linspace(space.min, space.max, data.shape[0]), space.units)
     )
     layout = fibre_layout(data.shape[0], distance)
-    return Piece(reader.path, layout, clock.epoch_ns(time.min), step_rate(time.step), data, time_major)
+    if len(timing.runs) == 1:
+        return [Piece(reader.path, layout, timing.runs[0][2], timing.rate, data, time_major)]
+    return [Piece(reader.path, layout, t, timing.rate, data[:, a:b], time_major) for a, b, t in timing.runs]
 
 
 def _febus_blocks(zone: Any, n_samples: int) -> Stored:
@@ -106,3 +114,17 @@ def _febus_blocks(zone: Any, n_samples: int) -> Stored:
     length = n_samples // n_blocks
     reader = BlockReader(path_of(zone), (padded - length) // 2, length)
     return Stored.whole(reader, dataset.name, (n_channels, n_samples), dataset.dtype)
+
+
+def _febus_timing(stamps: np.ndarray, blocks: Any, even: clock.Timing) -> clock.Timing:
+    """`even`, parted where blocks are missing. Their stamps, in seconds, jitter by a few samples."""
+    ((_, n_samples, start),), length = even.runs, blocks.length
+    steps = np.diff(stamps[: n_samples // length]) * even.rate / length
+    firsts = [0, *(np.flatnonzero(np.abs(steps - 1) > 0.5) + 1).tolist()]
+    if len(firsts) > 1 and (steps <= 0).any():
+        raise GpupickError("the time stamps of its blocks do not increase")
+    stops = [*(block * length for block in firsts[1:]), n_samples]
+    starts = [start + round((stamps[block] - stamps[0]) * clock.NS) for block in firsts]
+    return clock.Timing(
+        even.rate, [(a * length, b, t) for a, b, t in zip(firsts, stops, starts, strict=True)]
+    )

@@ -13,6 +13,7 @@ import pandas as pd
 from gpupick._errors import GpupickError
 from gpupick._io import clock
 from gpupick._io.formats.raw import raw_array
+from gpupick._io.jitter import tolerance
 from gpupick._io.pieces import Piece, fibre_layout
 
 FLOAT = np.dtype("<f4")
@@ -35,5 +36,15 @@ def scan(path: str) -> Iterator[Piece]:
         raise GpupickError(
             "a Sentek file has its date only in its name, as in DASDMSShot00_20230328155653619.das"
         )
+    _check_times(
+        np.fromfile(path, FLOAT, shape[1], offset=(N_HEADER + shape[0]) * FLOAT.itemsize), interval_ns
+    )
     start = pd.to_datetime(stamp[1], format="%Y%m%d%H%M%S%f").value
     yield Piece(path, fibre_layout(shape[0], distance), start, clock.NS / interval_ns, data, time_major=True)
+
+
+def _check_times(milliseconds: np.ndarray, interval_ns: float) -> None:
+    """As float32 they are too coarse to set the clock, but they show a gap."""
+    step, rounding = interval_ns / clock.NS, 2 * float(np.spacing(np.abs(milliseconds).max())) / 1000
+    if (longest := float(np.diff(milliseconds).max(initial=0)) / 1000) > step + tolerance(step) + rounding:
+        raise GpupickError(f"its list of times has a gap of {longest:.3g} s")
