@@ -213,3 +213,20 @@ def test_the_picks_of_a_stacked_array_can_be_written(pick, tmp_path):
     gpupick.write(pick(grid.stack(place=("line", "node")), sampling_rate=RATE), tmp_path / "picks.parquet")
     traces = gpupick.read_picks(tmp_path / "picks.parquet").drop_duplicates("trace")
     assert traces[["station", "line", "node"]].values.tolist() == [[f"a.{n}", "a", n] for n in (7, 8, 9)]
+
+
+@pytest.mark.parametrize(
+    ("change", "seconds"),
+    [
+        (lambda x: x.assign_coords(time=x.time.values + np.timedelta64(30, "s")), [80, 160]),
+        (lambda x: x.assign_coords(time=x.time - np.timedelta64(200, "s")).load(), [-150, -70]),
+        (lambda x: x.assign_coords(time=START + (x.time.values - START) * 1.25), [62.5, 162.5]),
+    ],
+)
+@pytest.mark.parametrize("skipped", [0, 1000])
+def test_a_replaced_clock_moves_times_and_not_samples(pick, change, seconds, skipped):
+    data = gpupick.open(Stream(stations((0, 9000))[:1] + stations((11_000, 15_000, 0.3))[1:2]))
+    for changed in (change(data)[:, skipped:], change(data[:, skipped:])):
+        picks = pick(changed)
+        assert_allclose(picks["sample"], [5000 - skipped, 2000], atol=6)
+        assert_times(picks, seconds, tolerance=0.08)

@@ -9,6 +9,7 @@ from gpupick._engine.recording import Problem, Recording, Unread
 from gpupick._io.arrays import numbered_stations
 from gpupick._io.extents import extent_coordinates
 from gpupick._io.lazy import lazy_array
+from gpupick._io.original_time import original_time
 from gpupick._io.time_index import time_coordinate
 
 
@@ -39,6 +40,8 @@ def to_dataarray(recording: Recording, problems: Sequence[Problem], strict: bool
     table = recording.traces.drop(columns=["start", "first_sample", "stop_sample"], errors="ignore")
     columns = {str(name): column.to_numpy() for name, column in table.items()}
     data = timed_array(array, recording.sampling_rate, start, columns | extents)
+    if "first_time" in extents:
+        data = data.assign_coords(original_time(start, recording.sampling_rate, samples.shape[2]))
     if problems:
         data.attrs["skipped"] = [str(problem) for problem in problems]
     return data

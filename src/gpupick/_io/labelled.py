@@ -22,6 +22,7 @@ from gpupick._io.arrays import (
 )
 from gpupick._io.assembly import assemble
 from gpupick._io.extents import with_extents
+from gpupick._io.original_time import on_present_clock
 from gpupick._io.pieces import Piece, table_layout
 from gpupick._io.time_index import TimeIndex
 from gpupick._io.units import TimeUnit, in_metres, time_unit
@@ -103,7 +104,7 @@ def _unit_of(coordinate: xr.Variable) -> TimeUnit:
     return time_unit(attrs.get("units"), attrs.get("calendar"))
 
 
-def columns_of(data: xr.DataArray, axes: Axes) -> dict[str, Any]:
+def columns_of(data: xr.DataArray, axes: Axes, timing: clock.Timing) -> dict[str, Any]:
     """`station` and the other per-trace coordinates."""
     n_traces = 1 if axes.trace is None else data.sizes[axes.trace]
     columns: dict[str, Any] = {}
@@ -114,6 +115,7 @@ def columns_of(data: xr.DataArray, axes: Axes) -> dict[str, Any]:
             columns[str(name)] = (
                 in_metres(values, coordinate.attrs.get("units")) if name == "distance" else values
             )
+    columns = on_present_clock(columns, data, axes.time, timing)
     naming = next((x for x in ("station", axes.trace) if x in columns and x != "distance"), None)
     if naming is None:
         stations = numbered_stations(n_traces)
@@ -166,7 +168,7 @@ def rows_of(data: xr.DataArray, axes: Axes) -> Any:
 def pieces_of(data: xr.DataArray, source: str, rows: Any, timing: clock.Timing) -> list[Piece]:
     """A piece for each evenly sampled run of `data`, whose samples are `rows`."""
     axes = axes_of(data)
-    columns = columns_of(data, axes)
+    columns = columns_of(data, axes, timing)
     layout = table_layout(columns, rows.shape[0] // max(len(columns["station"]), 1))
     time_major = data.dims[0] == axes.time
     return [Piece(source, layout, t, timing.rate, rows[:, a:b], time_major) for a, b, t in timing.runs]
@@ -178,7 +180,7 @@ def dataarray_recordings(data: xr.DataArray, fallback: float | None) -> list[Rec
     if len(timing.runs) > 1 and data.size:
         return assemble(pieces_of(data, "the DataArray", rows_of(data, axes), timing))
     samples = _still_on_disk(data, axes) or samples_of(data, axes)
-    traces = trace_table(columns_of(data, axes), timing.runs[0][2])
+    traces = trace_table(columns_of(data, axes, timing), timing.runs[0][2])
     return [with_extents(Recording(samples, timing.rate, traces))]
 
 
