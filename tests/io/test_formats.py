@@ -34,6 +34,7 @@ DAS_FILES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:a Febus file")
 @pytest.mark.parametrize(("name", "shape"), DAS_FILES.items())
 def test_das_files_match_dascore(shared, name, shape):
     path = shared / "data/formats" / name
@@ -260,22 +261,27 @@ def test_prodml_stamps_in_another_unit_still_show_a_gap(tmp_path):
     assert (data.time[0], data.sampling_rate) == (START, 100)
 
 
+@pytest.mark.filterwarnings("ignore:a Febus file")
 @pytest.mark.parametrize(
-    ("name", "stamps", "first", "delay", "at", "n_missing"),
+    ("name", "stamps", "elapsed", "at", "n_missing"),
     [
-        ("gdr_1.h5", "DasRawData/DasTimeArray", 3000, 2 * 10**9, 3000, 2000),
-        # The fifth block's stamp is 4 ms, one sample, late to begin with.
-        ("valencia_febus_example.h5", "fa1-20050027/Source1/time", 4, 2, 500, 251),
+        ("gdr_1.h5", "DasRawData/DasTimeArray", np.r_[:3000, 5000:12_000] * 10**6, 3000, 2000),
+        ("valencia_febus_example.h5", "fa1-20050027/Source1/time", np.r_[:4, 5:11] * 0.5, 500, 125),
     ],
 )
-def test_a_gap_inside_a_file_that_dascore_scans(shared, tmp_path, name, stamps, first, delay, at, n_missing):
+def test_a_gap_inside_a_file_that_dascore_scans(shared, tmp_path, name, stamps, elapsed, at, n_missing):
     whole = gpupick.open(original := shared / "data/formats" / name)
     (path := tmp_path / name).write_bytes(original.read_bytes())
     with h5py.File(path, "a") as file:
-        file[stamps][..., first:] += delay
+        file[stamps][:] = np.ravel(file[stamps])[0].item() + elapsed
     data = gpupick.open(path)
     assert_array_equal(data, with_gap(whole.values, at, n_missing))
     assert (data.time[0], data.sampling_rate) == (whole.time[0], whole.sampling_rate)
+
+
+def test_febus_blocks_that_belie_their_stamps_are_pointed_out(shared):
+    with pytest.warns(gpupick.GpupickWarning, match=r"stamped 1 s apart.* 0\.5 s of samples"):
+        gpupick.open(shared / "data/formats/valencia_febus_example.h5")
 
 
 def test_a_gap_inside_a_sentek_file_is_reported(tmp_path):

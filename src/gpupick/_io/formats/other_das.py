@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpupick._errors import GpupickError, require
+from gpupick._errors import GpupickError, require, warn
 from gpupick._io import clock
 from gpupick._io.formats.datasets import BlockReader, path_of, stored
 from gpupick._io.from_dascore import step_rate
@@ -120,9 +120,15 @@ def _febus_timing(stamps: np.ndarray, blocks: Any, even: clock.Timing) -> clock.
     """`even`, parted where blocks are missing. Their stamps, in seconds, jitter by a few samples."""
     ((_, n_samples, start),), length = even.runs, blocks.length
     steps = np.diff(stamps[: n_samples // length]) * even.rate / length
-    firsts = [0, *(np.flatnonzero(np.abs(steps - 1) > 0.5) + 1).tolist()]
-    if len(firsts) > 1 and (steps <= 0).any():
+    usual = float(np.median(steps)) if len(steps) > 1 else 1.0
+    if (steps <= 0).any():
         raise GpupickError("the time stamps of its blocks do not increase")
+    if abs(usual - 1) > 0.25:
+        warn(
+            f"a Febus file's blocks are stamped {usual * length / even.rate:.2g} s apart, yet DASCore gives "
+            f"each {length / even.rate:.2g} s of samples; its times after the first block are not to be trusted"
+        )
+    firsts = [0, *(np.flatnonzero(np.abs(steps - usual) > usual / 2) + 1).tolist()]
     stops = [*(block * length for block in firsts[1:]), n_samples]
     starts = [start + round((stamps[block] - stamps[0]) * clock.NS) for block in firsts]
     return clock.Timing(
