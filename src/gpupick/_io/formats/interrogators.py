@@ -5,8 +5,8 @@ header, and it opens DASDAE and plain files with PyTables. Each scanner yields n
 that is not its own.
 """
 
-import pickletools
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import pandas as pd
 from gpupick._errors import GpupickError
 from gpupick._io import clock
 from gpupick._io.formats.datasets import path_of, stored
+from gpupick._io.formats.pickled import strings_in
 from gpupick._io.jitter import timing_of_jittery
 from gpupick._io.pieces import Piece, fibre_layout
 from gpupick._io.units import SECONDS, in_metres, is_unit, time_unit
@@ -127,12 +128,20 @@ def dasdae(file: Any) -> Iterator[Piece]:
 
 
 def _dasdae_unit(patch: Any, dim: str) -> Any:
-    """Older files hold the unit as a pickle. Its strings are listed here, which runs nothing."""
+    """DASCore pickles the unit: alone in older files, in a summary of the coordinates in newer ones."""
     unit = patch[f"_coord_{dim}"].attrs.get("units", patch.attrs.get(f"_attrs_{dim}_units"))
-    if not (isinstance(unit, bytes) and unit.endswith(b".")):
+    if isinstance(unit, bytes) and unit.endswith(b"."):
+        words = strings_in(unit)
+    elif unit is None and isinstance(summary := patch.attrs.get("_attrs_coords"), bytes):
+        words = _after(dim, strings_in(summary))
+        words = _after("units", list(takewhile(lambda word: f"_coord_{word}" not in patch, words)))
+    else:
         return unit
-    words = [word for _, word, _ in pickletools.genops(bytes(unit)) if isinstance(word, str)]
-    return next(filter(is_unit, words), " ".join(words))
+    return next(filter(is_unit, words), words[0]) if words and words[0] else None
+
+
+def _after(word: str, words: list[str]) -> list[str]:
+    return words[words.index(word) + 1 :] if word in words else []
 
 
 def plain_file(file: Any, fallback_rate: float | None) -> list[Piece]:
