@@ -9,12 +9,11 @@ import pandas as pd
 
 from gpupick._engine.backend_choice import choose_backend
 from gpupick._engine.blocks import Work
-from gpupick._engine.job import Job
 from gpupick._engine.outcome import provenance
 from gpupick._errors import warn
-from gpupick._io.fibre import along_fibre
-from gpupick._io.inputs import as_dataarray, as_recordings
-from gpupick._io.problems import report, stop_at
+from gpupick._io.inputs import as_dataarray
+from gpupick._io.problems import report
+from gpupick._running import run_picker
 from gpupick.pickers._base import Picker
 from gpupick.pickers._registry import make_picker
 
@@ -84,13 +83,19 @@ def pick(
     >>> round(float(picks["sample"][0]) / 100, 1)
     4.7
     """
-    picker = make_picker(method, parameters)
-    recordings, problems = as_recordings(data, sampling_rate, strict=strict)
-    steps = {"strain_rate": strain_rate, "remove_common_mode": remove_common_mode}
-    job = Job.of([along_fibre(recording, **steps) for recording in recordings], problems, picker, mode)
     path = None if checkpoint is None else Path(checkpoint).expanduser()
-    outcome = job.run(backend, progress=progress, checkpoint=path, on_problems=stop_at if strict else None)
-    outcome.picks.attrs |= steps
+    outcome = run_picker(
+        data,
+        make_picker(method, parameters),
+        mode=mode,
+        sampling_rate=sampling_rate,
+        backend=backend,
+        strain_rate=strain_rate,
+        remove_common_mode=remove_common_mode,
+        strict=strict,
+        progress=progress,
+        checkpoint=path,
+    )
     report(outcome.problems, strict=False)
     for line in outcome.unusable:
         warn(line)

@@ -74,11 +74,8 @@ def run(args: argparse.Namespace) -> int:
 def _picked(args: argparse.Namespace, checkpoint: Path) -> "Outcome":
     import dask
 
-    from gpupick._engine.job import Job
     from gpupick._engine.memory import MEMORY_SETTING, memory_size
-    from gpupick._io.fibre import along_fibre
-    from gpupick._io.inputs import as_recordings
-    from gpupick._io.problems import stop_at
+    from gpupick._running import run_picker
     from gpupick.pickers._registry import make_picker
 
     if args.scheduler and (args.workers or args.gpus or args.threads or args.memory):
@@ -88,25 +85,20 @@ def _picked(args: argparse.Namespace, checkpoint: Path) -> "Outcome":
     settings = {"num_workers": args.threads, MEMORY_SETTING: args.memory and memory_size(args.memory)}
     picker = make_picker(args.method, picker_parameters(args))
     with dask.config.set({name: value for name, value in settings.items() if value}), _cluster(args):
-        recordings, problems = as_recordings(args.paths, args.sampling_rate)
-        # The job's own files may lie among the input.
-        own = {Path(args.output).expanduser().resolve(), checkpoint.resolve()}
-        problems = [problem for problem in problems if Path(problem.source).resolve() not in own]
-        steps = {"strain_rate": args.strain_rate, "remove_common_mode": args.remove_common_mode}
-        job = Job.of(
-            [along_fibre(recording, **steps) for recording in recordings], problems, picker, args.mode
-        )
-        if args.strict:
-            stop_at(job.problems)
-        outcome = job.run(
-            "cuda" if args.gpus and args.backend == "auto" else args.backend,
+        return run_picker(
+            args.paths,
+            picker,
+            mode=args.mode,
+            sampling_rate=args.sampling_rate,
+            backend="cuda" if args.gpus and args.backend == "auto" else args.backend,
+            strain_rate=args.strain_rate,
+            remove_common_mode=args.remove_common_mode,
+            strict=args.strict,
             progress=not args.quiet,
             checkpoint=checkpoint,
             resume=args.resume,
-            on_problems=stop_at if args.strict else None,
+            own_files=(Path(args.output).expanduser(), checkpoint),
         )
-    outcome.picks.attrs |= steps
-    return outcome
 
 
 def _checkpoint(args: argparse.Namespace) -> Path:
