@@ -61,7 +61,9 @@ def pick(
     remove_common_mode
         Take off the median across the channels at each instant first.
     strict
-        Raise an error at the first file or trace that has to be left out, instead of a warning at the end.
+        Raise an error at the first file that cannot be read, or traces that the settings do not suit,
+        instead of a warning at the end. What holds nothing to pick is never an error: dead traces,
+        stations short of a component beside others that have it, and channels that are not seismic.
     progress
         Whether work that lasts over two seconds shows the time left, and ends with a summary.
     checkpoint

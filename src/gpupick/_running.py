@@ -1,6 +1,7 @@
 """From input to outcome: the sequence that `gpupick.pick` and the command share."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from gpupick._engine.job import Job
 from gpupick._engine.outcome import Outcome
 from gpupick._io.fibre import along_fibre
 from gpupick._io.inputs import as_recordings
-from gpupick._io.problems import stop_at
+from gpupick._io.problems import is_fault, stop_at
 from gpupick.pickers._base import Picker
 
 
@@ -31,8 +32,10 @@ def run_picker(
     recordings, problems = as_recordings(data, sampling_rate, strict=strict and not own_files)
     if own := {path.resolve() for path in own_files}:
         problems = [problem for problem in problems if Path(problem.source).resolve() not in own]
+    faults = [problem for problem in problems if is_fault(problem)]
+    ignored = [f"left out {problem}" for problem in problems if not is_fault(problem)]
     steps = {"strain_rate": strain_rate, "remove_common_mode": remove_common_mode}
-    job = Job.of([along_fibre(recording, **steps) for recording in recordings], problems, picker, mode)
+    job = Job.of([along_fibre(recording, **steps) for recording in recordings], faults, picker, mode)
     outcome = job.run(
         backend,
         progress=progress,
@@ -40,5 +43,6 @@ def run_picker(
         resume=resume,
         on_problems=stop_at if strict else None,
     )
-    outcome.picks.attrs |= steps
+    outcome = replace(outcome, unusable=[*outcome.unusable, *ignored])
+    outcome.picks.attrs |= {"skipped": outcome.skipped(), **steps}
     return outcome

@@ -5,6 +5,7 @@ import json
 import sys
 from types import ModuleType
 
+import obspy
 import pytest
 from support.archives import trace, write_prodml, write_traces
 from support.jobs import assert_finds, pick_spikes, shrink_tasks, spiky, watch_tasks
@@ -82,3 +83,14 @@ def test_a_rate_that_the_settings_do_not_suit_spoils_no_other(monkeypatch, tmp_p
     with pytest.raises(gpupick.GpupickError, match=r"strict.*XX.B."):
         gpupick.pick(tmp_path, band=(2, 30), strict=True)
     assert not parts
+
+
+@pytest.mark.filterwarnings("ignore::gpupick.GpupickWarning")
+@pytest.mark.parametrize("prepare", [lambda x: x, lambda x: gpupick.open(x, strict=True)])
+def test_input_with_nothing_to_pick_is_on_record_and_stops_no_strict_job(prepare):
+    rows = quakes([30.0])[0, 0]
+    names = ("XX.A..HHZ", "XX.A..HHN", "XX.A..HHE", "XX.A..HDH", "XX.B..HHZ")
+    data = prepare(obspy.Stream([trace(rows, name) for name in names]))
+    short, pressure = gpupick.pick(data, "rectilinearity", strict=True).attrs["skipped"]
+    assert short.endswith("short of a component: XX.B.")
+    assert "XX.A..HDH: not seismic" in pressure

@@ -49,7 +49,7 @@ def test_pressure_log_and_slow_channels_are_left_out_unless_they_are_all_there_i
     pressure = trace(ZNE[1], "XX.A..HDH")
     slow = trace(ZNE[2], "XX.A..LHZ", rate=1)
     with pytest.warns(GpupickWarning, match=r"XX\.A\.\.HDH, XX\.A\.\.LHZ"):
-        assert_array_equal(read(only_recording(Stream([log, pressure, slow, trace(ZNE[0])])))[0], ZNE[:1])
+        assert_array_equal(gpupick.open(Stream([log, pressure, slow, trace(ZNE[0])])), ZNE[:1])
     assert_array_equal(read(only_recording(pressure))[0], ZNE[1:2])
 
 

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--overwrite", action="store_true", help="replace the output and, unless resuming, the checkpoint"
     )
     job.add_argument("--checkpoint", metavar="FILE", help="default: .FILE.checkpoint beside the output")
-    job.add_argument("--strict", action="store_true", help="stop at the first input that cannot be picked")
+    job.add_argument("--strict", action="store_true", help="stop where the run would become partial")
     job.add_argument("--quiet", action="store_true", help="show only warnings and errors")
 
     where = parser.add_argument_group("where it runs (default: one thread for each core)")

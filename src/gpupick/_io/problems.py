@@ -6,6 +6,12 @@ from gpupick._engine.recording import Problem
 from gpupick._errors import GpupickError, warn
 
 MAX_LISTED = 10
+# Nearly every station has such channels, so they are named without failing a strict job or making it partial.
+NOT_SEISMIC = "not seismic, or too slow to pick"
+
+
+def is_fault(problem: Problem) -> bool:
+    return problem.cause != NOT_SEISMIC
 
 
 def cause_of(error: Exception) -> str:
@@ -20,8 +26,8 @@ def listed(problems: Sequence[Problem]) -> str:
 
 def stop_at(problems: Sequence[Problem]) -> None:
     """What `strict` does."""
-    if problems:
-        raise GpupickError(f"stopped, as strict asks, at {problems[0]}")
+    if fault := next(filter(is_fault, problems), None):
+        raise GpupickError(f"stopped, as strict asks, at {fault}")
 
 
 def report(problems: Sequence[Problem], strict: bool) -> None:

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpupick._components import DIRECTION_FIRST, Z, is_channel_number, slots_of, split_code
+from gpupick._engine.recording import Problem
 from gpupick._errors import warn
 from gpupick._io.pieces import Channel, Layout, Piece
+from gpupick._io.problems import NOT_SEISMIC
 
 STATIONS = "stations"
 # SEED instrument codes for tilt, creep, clocks, pressure, voltage, magnetism, weather and mass position.
-NOT_SEISMIC = re.compile(r"[A-Z][ABCDEFIKMOQRTUVW].|VPB|LPL")
+OTHER_INSTRUMENTS = re.compile(r"[A-Z][ABCDEFIKMOQRTUVW].|VPB|LPL")
 LONG_PERIOD = 1.0  # Hz
 MAX_NAMED = 5
 
@@ -21,7 +23,7 @@ def group_by_sensor(pieces: Sequence[Piece]) -> list[Piece]:
     sensors: dict[tuple[str, str, float], dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
     # Beside channels 0 and 4, those called 1, 2 and 3 are no directions either.
     numbered = {piece.label.station for piece in pieces if is_channel_number(piece.label.code)}
-    for piece in _seismic(pieces):
+    for piece in pieces:
         station, code = piece.label
         sensor, direction = (code, "") if station in numbered and code.isdecimal() else split_code(code)
         sensors[station, sensor, piece.rate][direction].append(piece)
@@ -69,19 +71,18 @@ def _traces(sensor: dict[str, list[Piece]]) -> list[dict[int, list[Piece]]]:
     return [oriented, *others] if oriented else others
 
 
-def _seismic(pieces: Sequence[Piece]) -> Sequence[Piece]:
+def seismic_only(pieces: list[Piece]) -> tuple[list[Piece], list[Problem]]:
     """Leave out pressure, state-of-health and long-period channels, unless there is nothing else to pick."""
-    channels: dict[Channel, float] = {piece.label: piece.rate for piece in pieces}
+    channels = {x.label: x.rate for x in pieces if isinstance(x.label, Channel) and x.n_samples}
     others = {x for x, rate in channels.items() if rate <= LONG_PERIOD or not _is_seismic(x.code.upper())}
     if not others or len(others) == len(channels):
-        return pieces
+        return pieces, []
     names = sorted(".".join(channel) for channel in others)
-    warn(f"left out channels that are not seismic, or too slow to pick: {_some(names)}")
-    return [piece for piece in pieces if piece.label not in others]
+    return [piece for piece in pieces if piece.label not in others], [Problem(_some(names), NOT_SEISMIC)]
 
 
 def _is_seismic(code: str) -> bool:
-    return bool(DIRECTION_FIRST.fullmatch(code)) or not NOT_SEISMIC.fullmatch(code)
+    return bool(DIRECTION_FIRST.fullmatch(code)) or not OTHER_INSTRUMENTS.fullmatch(code)
 
 
 def _natural(key: tuple[str, str, float]) -> tuple[object, ...]:

@@ -15,6 +15,7 @@ from gpupick._io.from_obspy import stream_pieces
 from gpupick._io.from_xdas import xdas_pieces
 from gpupick._io.pieces import Piece
 from gpupick._io.problems import listed, stop_at
+from gpupick._io.stations import seismic_only
 from gpupick._libraries import is_instance
 
 
@@ -35,11 +36,12 @@ def survey(data: Any, fallback_rate: float | None, strict: bool) -> tuple[list[R
         pieces, problems = scan_archive(items, fallback_rate, strict)
     else:
         pieces, problems = [piece for item in items for piece in _pieces_in(item, fallback_rate)], []
+    pieces, ignored = seismic_only(pieces)
     if not (recordings := assemble(pieces)):
         raise GpupickError(
             f"the input holds no waveforms that can be read{':' * bool(problems)}{listed(problems)}"
         )
-    return recordings, problems
+    return recordings, [*problems, *ignored]
 
 
 def _survey_dataarray(data: Any, rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
