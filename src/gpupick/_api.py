@@ -115,13 +115,15 @@ def characteristic(
     mode: str = "continuous",
     sampling_rate: float | None = None,
     backend: str = "auto",
+    strain_rate: bool = False,
+    remove_common_mode: bool = False,
     **parameters: Any,
 ) -> "xr.DataArray":
     """The curves that a picker sees.
 
     Parameters
     ----------
-    data, method, mode, backend
+    data, method, mode, backend, strain_rate, remove_common_mode
         As for `pick`.
     sampling_rate
         In Hz, for data that does not carry its own.
@@ -139,7 +141,8 @@ def characteristic(
     from gpupick._engine.curves import curve_names, lazy_curves
 
     picker, backend = make_picker(method, parameters), choose_backend(backend)
-    waveforms = as_dataarray(data, sampling_rate)
+    steps = {"strain_rate": strain_rate, "remove_common_mode": remove_common_mode}
+    waveforms = as_dataarray(data, sampling_rate, **steps)
     samples = waveforms.data if waveforms.ndim == 3 else waveforms.data[:, None]
     picker = picker._on_array(waveforms["distance"].to_numpy() if "distance" in waveforms.coords else None)
     work = Work.of(samples.shape, waveforms.attrs["sampling_rate"], picker, mode, backend)
@@ -153,6 +156,7 @@ def characteristic(
             "sampling_rate": work.rate,
             "thresholds": picker._thresholds(),
             **provenance(picker, mode, backend),
+            **steps,
         },
     )
     return curves.assign_coords(curve=names)

@@ -174,6 +174,18 @@ def test_strain_rate_is_one_sided_beside_a_dead_channel(backend, value):
     assert_allclose(picks["amplitude"], expected["amplitude"], rtol=1e-3)
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_curves_follow_the_steps_along_the_fibre(backend, lazy):
+    velocity = section()[:9]
+    strain = np.gradient(velocity, 50.0, axis=0)
+    expected = gpupick.characteristic(labelled(strain - np.median(strain, axis=0)), "sta_lta")
+    data = velocity.chunk(trace=4) if lazy else velocity
+    curves = gpupick.characteristic(
+        data, "sta_lta", backend=backend, strain_rate=True, remove_common_mode=True
+    )
+    assert_allclose(curves, expected, rtol=1e-3, atol=1e-3)
+
+
 def test_the_options_say_what_they_lack():
     with pytest.raises(gpupick.GpupickError, match="`distance` coordinate"):
         gpupick.pick(noise(8, 1000), sampling_rate=RATE, strain_rate=True)

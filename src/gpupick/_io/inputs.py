@@ -6,6 +6,7 @@ from gpupick._engine.recording import Problem, Recording
 from gpupick._errors import GpupickError
 from gpupick._io.clock import checked_rate
 from gpupick._io.extents import split_in_time
+from gpupick._io.fibre import along_fibre
 from gpupick._io.opening import single_recording
 from gpupick._io.problems import report
 from gpupick._io.survey import survey
@@ -29,13 +30,16 @@ def as_recordings(
     return [part for recording in recordings for part in split_in_time(recording)], problems
 
 
-def as_dataarray(data: Any, sampling_rate: float | None = None) -> "xr.DataArray":
+def as_dataarray(
+    data: Any, sampling_rate: float | None = None, strain_rate: bool = False, remove_common_mode: bool = False
+) -> "xr.DataArray":
     """`data` in the form that `open` gives, lazy unless it is an array in memory. It is never resampled."""
     from gpupick._io.canonical import to_dataarray
 
     recordings, problems = at_stated_rate(data, sampling_rate, strict=False)
     report(problems, strict=False)
-    return to_dataarray(single_recording(recordings, None), problems, strict=False)
+    recording = along_fibre(single_recording(recordings, None), strain_rate, remove_common_mode)
+    return to_dataarray(recording, problems, strict=False)
 
 
 def at_stated_rate(data: Any, rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
