@@ -51,6 +51,7 @@ def pick(
     mode
         "continuous": any length, every arrival, nothing on noise. "event": each trace holds one
         event, so at most one P and one S for each, and the best guess even when it is weak.
+        Files of one station that lie far apart in time are separate traces.
     sampling_rate
         In Hz, for data that does not carry its own.
     backend

@@ -29,7 +29,9 @@ def run_picker(
     own_files: Collection[Path] = (),
 ) -> Outcome:
     """`own_files` are the job's output and checkpoint, which may lie among the input."""
-    recordings, problems = as_recordings(data, sampling_rate, strict=strict and not own_files)
+    recordings, problems = as_recordings(
+        data, sampling_rate, strict=strict and not own_files, events=mode == "event"
+    )
     if own := {path.resolve() for path in own_files}:
         problems = [problem for problem in problems if Path(problem.source).resolve() not in own]
     faults = [problem for problem in problems if is_fault(problem)]

@@ -16,3 +16,7 @@ COLUMNS = {
 }
 
 PHASES = ("P", "S")
+
+
+# Where event mode numbers the traces anew, this column has each one's position in the input.
+SOURCE_TRACE = "source_trace"

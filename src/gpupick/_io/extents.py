@@ -4,8 +4,9 @@ Inside this package a Recording may have one more column, `stop_sample`. In a Da
 facts are the coordinates `first_time`, `last_time` and `time_shift`, which survive slicing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ class Window:
     whole: Any
     traces: slice
     times: slice
+    # Shared by the many windows of one job, so that the files are gone through once.
+    whole_fingerprint: Callable[[], str] | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -44,7 +47,7 @@ class Window:
         return self.whole.cut(within(self.traces, traces), within(self.times, times))
 
     def fingerprint(self) -> str:
-        return f"{self.whole.fingerprint()} {self.traces} {self.times}"
+        return f"{(self.whole_fingerprint or self.whole.fingerprint)()} {self.traces} {self.times}"
 
 
 def extent_coordinates(recording: Recording) -> tuple[int, dict[str, np.ndarray]]:
@@ -98,12 +101,18 @@ def split_in_time(recording: Recording) -> list[Recording]:
     recording = replace(recording, traces=recording.traces.drop(columns="stop_sample"))
     if len(groups) < 2:
         return [recording]
-    return [_part(recording, slice(*group[:2]), slice(*group[2:])) for group in groups]
+    return parts_of(recording, [(slice(*group[:2]), slice(*group[2:])) for group in groups])
 
 
-def _part(recording: Recording, rows: slice, times: slice) -> Recording:
-    traces = recording.traces.iloc[rows]
-    skipped = np.timedelta64(int(clock.nanoseconds(times.start, recording.sampling_rate)), "ns")
-    first_sample = (traces["first_sample"] - times.start).clip(0, times.stop - times.start)
-    traces = traces.assign(start=traces["start"] + skipped, first_sample=first_sample)
-    return Recording(Window(recording.samples, rows, times), recording.sampling_rate, traces)
+def parts_of(recording: Recording, regions: Sequence[tuple[slice, slice]]) -> list[Recording]:
+    """A Recording for each region of rows and samples."""
+    fingerprint, parts = cache(recording.samples.fingerprint), []
+    for rows, times in regions:
+        traces = recording.traces.iloc[rows]
+        skipped = np.timedelta64(int(clock.nanoseconds(times.start, recording.sampling_rate)), "ns")
+        first_sample = (traces["first_sample"] - times.start).clip(0, times.stop - times.start)
+        traces = traces.assign(start=traces["start"] + skipped, first_sample=first_sample)
+        parts.append(
+            Recording(Window(recording.samples, rows, times, fingerprint), recording.sampling_rate, traces)
+        )
+    return parts

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpupick._engine.recording import Problem, Recording
 from gpupick._errors import GpupickError
+from gpupick._io.arrays import ArraySamples
 from gpupick._io.clock import checked_rate
 from gpupick._io.extents import split_in_time
 from gpupick._io.fibre import along_fibre
@@ -19,14 +20,19 @@ RATE_TOLERANCE = 2e-6
 
 
 def as_recordings(
-    data: Any, sampling_rate: float | None = None, *, strict: bool = False
+    data: Any, sampling_rate: float | None = None, *, strict: bool = False, events: bool = False
 ) -> tuple[list[Recording], list[Problem]]:
     """The Recordings in `data`, and what had to be left out. Nothing is read but headers.
 
     There is one for each sampling rate and fibre, and for each set of traces that shares no time
-    with its neighbours. Trace numbers run across them, as the positions in `open` do.
+    with its neighbours. Trace numbers run across them, as the positions in `open` do. With
+    `events`, each separate cut of a trace is a trace of its own.
     """
     recordings, problems = at_stated_rate(data, sampling_rate, strict)
+    if events and any(not isinstance(recording.samples, ArraySamples) for recording in recordings):
+        from gpupick._io.event_cuts import cuts_apart
+
+        return cuts_apart(recordings), problems
     return [part for recording in recordings for part in split_in_time(recording)], problems
 
 

@@ -26,11 +26,11 @@ from gpupick._io.original_time import on_present_clock
 from gpupick._io.pieces import Piece, table_layout
 from gpupick._io.time_index import TimeIndex
 from gpupick._io.units import TimeUnit, in_metres, time_unit
-from gpupick._schema import COLUMNS
+from gpupick._schema import COLUMNS, SOURCE_TRACE
 
 TIME_NAMES = ("time", "times", "t", "sample", "samples")
 COMPONENT_NAMES = ("component", "components", "comp", "orientation")
-RESERVED = {*COLUMNS, "start", "first_sample", "stop_sample"} - {"station"}
+RESERVED = {*COLUMNS, SOURCE_TRACE, "start", "first_sample", "stop_sample"} - {"station"}
 # A long time coordinate that may still be on disk is probed, and only read if the probes show a jump.
 MAX_UNPROBED, N_PROBES, MAX_STAMPS = 2**22, 64, 10**8
 

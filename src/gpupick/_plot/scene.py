@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpupick._errors import GpupickError, unknown, warn
-from gpupick._schema import PHASES
+from gpupick._schema import PHASES, SOURCE_TRACE
 
 # Each unit, in seconds, serves up to this many of itself.
 _UNITS = {"s": (1, 1800), "min": (60, 180), "h": (3600, 120), "days": (86400, np.inf)}
@@ -79,7 +79,7 @@ class Scene:
             return picks["station"].map(_known_names(stations)).fillna(-1).to_numpy(int)
         if "trace" not in picks:
             raise GpupickError("several traces have the same station name, so the picks need a trace column")
-        return picks["trace"].to_numpy()
+        return picks[trace_column(picks)].to_numpy()
 
     @property
     def _unit(self) -> tuple[str, int]:
@@ -93,6 +93,11 @@ class Scene:
         if self.window.start < 100 * (self.window.stop - self.window.start):
             return first
         return (first + self.window.start / self.rate * _SECOND).floor("s")
+
+
+def trace_column(picks: pd.DataFrame) -> str:
+    """The column that holds each pick's position in the data."""
+    return SOURCE_TRACE if SOURCE_TRACE in picks else "trace"
 
 
 def select(data: xr.DataArray, traces: Any, start: Any, end: Any) -> Scene:
