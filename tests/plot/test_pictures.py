@@ -2,10 +2,12 @@ import io
 
 import numpy as np
 import obspy
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from support.archives import trace, write_prodml, write_traces
 
 import gpupick
 from gpupick import GpupickError, GpupickWarning, plot, synthetic
@@ -190,3 +192,16 @@ def test_a_real_interrogator_file(shared):
     axes = plot(shared / "data/formats/decimated_optodas.hdf5").axes[0]
     assert axes.images[0].get_array().shape[0] == 51
     assert np.ptp(axes.get_xlim()) == pytest.approx(10)
+
+
+def test_traces_chooses_among_stations_and_fibres(tmp_path):
+    samples = np.random.default_rng(0).normal(size=(3, 1000))
+    write_traces(tmp_path / "a.mseed", trace(samples[0]))
+    write_prodml(tmp_path / "b.h5", samples)
+    write_prodml(tmp_path / "c.h5", samples, spacing=5)
+    times = pd.to_datetime([f"2024-03-01T00:00:0{second}Z" for second in (3, 4, 5)])
+    picks = pd.DataFrame({"trace": [0, 2, 5], "station": ["XX.A.", "1", "1"], "phase": "P", "time": times})
+    for traces, second in ((0, 3), ("A", 3), (2, 4), (slice(4, 7), 5)):
+        assert line_times(plot(tmp_path, picks, traces=traces).axes[0], "P") == pytest.approx([second])
+    with pytest.raises(GpupickError, match=r"several layouts.*traces=0"):
+        plot(tmp_path, picks)

@@ -57,7 +57,8 @@ def single_recording(recordings: Sequence[Recording], rate: float | None) -> Rec
     rates = sorted({recording.sampling_rate for recording in recordings})
     if len(recordings) == 1 and (rate is None or math.isclose(rate, rates[0], rel_tol=1e-12)):
         return recordings[0]
-    _check_alike(recordings)
+    if not are_alike(recordings):
+        raise several_layouts(recordings, "open each apart, or give them straight to pick")
     if rate is None and len(rates) > 1:
         raise GpupickError(
             f"the data come at several sampling rates ({', '.join(f'{x:.10g}' for x in rates)} Hz); "
@@ -68,14 +69,15 @@ def single_recording(recordings: Sequence[Recording], rate: float | None) -> Rec
     return resample(recordings, rate or rates[0])
 
 
-def _check_alike(recordings: Sequence[Recording]) -> None:
-    """Refuse to stack two fibres, or a fibre and stations: the result would not lie in one line."""
+def are_alike(recordings: Sequence[Recording]) -> bool:
+    """Two fibres, or a fibre and stations, cannot be stacked: the result would not lie in one line."""
     kinds = {(x.samples.shape[1], *sorted(set(x.traces) - {"stop_sample"})) for x in recordings}
-    if len(kinds) > 1 or (len(recordings) > 1 and "distance" in recordings[0].traces):
-        layouts = "; ".join(_describe(recording) for recording in recordings[:5])
-        raise GpupickError(
-            f"the data come in several layouts ({layouts}); open each apart, or give them straight to pick"
-        )
+    return len(kinds) == 1 and (len(recordings) == 1 or "distance" not in recordings[0].traces)
+
+
+def several_layouts(recordings: Sequence[Recording], advice: str) -> GpupickError:
+    layouts = "; ".join(_describe(recording) for recording in recordings[:5])
+    return GpupickError(f"the data come in several layouts ({layouts}); {advice}")
 
 
 def _describe(recording: Recording) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure, FigureBase
 
+from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError, unknown, warn
 from gpupick._figures import finished
 from gpupick._io.canonical import to_dataarray
@@ -16,6 +17,7 @@ from gpupick._io.inputs import at_stated_rate
 from gpupick._io.opening import single_recording
 from gpupick._io.problems import report
 from gpupick._plot.curves import curves_picture
+from gpupick._plot.layouts import one_layout
 from gpupick._plot.scene import select
 from gpupick._plot.section import section_picture
 from gpupick._plot.waveforms import waveform_picture
@@ -48,7 +50,7 @@ def plot(
     Parameters
     ----------
     data
-        Anything that `pick` takes.
+        Anything that `pick` takes. Of several fibres, or a fibre and stations, `traces` must choose one.
     picks
         A table with `station`, `phase` and `time`, or the path of one. On waveforms, a band
         shows each pick's `uncertainty`.
@@ -87,7 +89,10 @@ def plot(
     if method is not None and kind == "section":
         raise GpupickError("a method's curves go under a waveform, not a section; leave out kind")
     table = _pick_table(picks)
-    scene = select(_waveforms(data, sampling_rate, table, method is not None), traces, start, end)
+    recordings, problems = at_stated_rate(data, sampling_rate, strict=False)
+    report(problems, strict=False)
+    shown, traces, table = one_layout(recordings, traces, table)
+    scene = select(_waveforms(shown, table, method is not None), traces, start, end)
     if method is not None:
         return finished(curves_picture(scene, table, method, parameters, figure))
     if kind == "auto":
@@ -107,12 +112,8 @@ def _pick_table(picks: Any) -> pd.DataFrame | None:
     return None if picks is None else conform(picks, "the pick table")
 
 
-def _waveforms(
-    data: Any, sampling_rate: float | None, picks: pd.DataFrame | None, for_curves: bool
-) -> xr.DataArray:
-    """Whatever `pick` takes can be drawn, so several sampling rates are brought to the highest."""
-    recordings, problems = at_stated_rate(data, sampling_rate, strict=False)
-    report(problems, strict=False)
+def _waveforms(recordings: Sequence[Recording], picks: pd.DataFrame | None, for_curves: bool) -> xr.DataArray:
+    """Several sampling rates are brought to the highest."""
     rates = {recording.sampling_rate for recording in recordings}
     recording = single_recording(recordings, max(rates))
     if for_curves and len(rates) > 1:

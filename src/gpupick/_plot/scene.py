@@ -111,7 +111,7 @@ def select(data: xr.DataArray, traces: Any, start: Any, end: Any) -> Scene:
             f"no sample lies between start={start} and end={end}: the data run for "
             f"{n_samples / data.attrs['sampling_rate']:g} s from {_first_time(data)}"
         )
-    return Scene(data, _trace_positions(data["station"].to_numpy(), traces), slice(first, stop))
+    return Scene(data, trace_positions(data["station"].to_numpy(), traces), slice(first, stop))
 
 
 def _known_names(stations: pd.Index) -> dict[str, int]:
@@ -142,7 +142,7 @@ def _position(data: xr.DataArray, time: Any) -> float:
     return seconds * data.attrs["sampling_rate"]
 
 
-def _trace_positions(stations: np.ndarray, traces: Any) -> np.ndarray:
+def trace_positions(stations: np.ndarray, traces: Any) -> np.ndarray:
     everything = np.arange(len(stations))
     if traces is None or isinstance(traces, slice):
         chosen = everything[traces or slice(None)]
