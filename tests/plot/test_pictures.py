@@ -145,8 +145,8 @@ def test_a_bad_file_is_reported_once(tmp_path):
 
 def test_stations_at_different_rates_share_a_picture():
     slow = obspy.read().decimate(2)
-    for trace in slow:
-        trace.stats.station = "SLOW"
+    for each in slow:
+        each.stats.station = "SLOW"
     assert len(plot(obspy.read() + slow).axes[0].lines) == 6
 
 

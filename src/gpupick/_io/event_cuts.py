@@ -59,8 +59,8 @@ def _cuts_of(recording: Recording) -> list[Spans]:
         per_trace += [cuts] * n_traces
     if n_doubtful:
         warn(
-            f"{n_doubtful} of {len(per_trace)} traces have a long gap that event mode takes for a dropout within "
-            "one event; if it lies between two events, pick those in separate calls or in continuous mode"
+            f"{n_doubtful} of {len(per_trace)} traces have a long gap that event mode takes for a dropout; "
+            "if it lies between two events, pick those in separate calls or in continuous mode"
         )
     return per_trace
 

@@ -126,7 +126,7 @@ def _febus_timing(stamps: np.ndarray, blocks: Any, even: clock.Timing) -> clock.
     if abs(usual - 1) > 0.25:
         warn(
             f"a Febus file's blocks are stamped {usual * length / even.rate:.2g} s apart, yet DASCore gives "
-            f"each {length / even.rate:.2g} s of samples; its times after the first block are not to be trusted"
+            f"each {length / even.rate:.2g} s of samples; times after its first block cannot be trusted"
         )
     firsts = [0, *(np.flatnonzero(np.abs(steps - usual) > usual / 2) + 1).tolist()]
     stops = [*(block * length for block in firsts[1:]), n_samples]
