@@ -145,6 +145,17 @@ def test_common_mode_removal_uncovers_an_event(lazy):
     assert picks.attrs["remove_common_mode"]
 
 
+def test_common_mode_removal_minds_no_channel_s_own_offset(backend):
+    data = section() + 100 * noise(len(TIMES), seed=3) * (TIMES % 7 < 3).astype(np.float32)
+    offsets = 1000 * noise(N_TRACES, 1, seed=4)
+    plain, moved = (
+        gpupick.pick(x, sampling_rate=RATE, remove_common_mode=True, backend=backend)
+        for x in (data, data + offsets)
+    )
+    assert len(found(moved)) > 0.9 * N_TRACES
+    assert_allclose(moved["sample"], plain["sample"], atol=1)
+
+
 @pytest.mark.parametrize("lazy", [False, True])
 def test_strain_rate_is_the_gradient_along_the_fibre(backend, lazy):
     velocity = section().cumsum("trace").assign_attrs(sampling_rate=RATE)
@@ -178,7 +189,8 @@ def test_strain_rate_is_one_sided_beside_a_dead_channel(backend, value):
 def test_the_curves_follow_the_steps_along_the_fibre(backend, lazy):
     velocity = section()[:9]
     strain = np.gradient(velocity, 50.0, axis=0)
-    expected = gpupick.characteristic(labelled(strain - np.median(strain, axis=0)), "sta_lta")
+    common = np.median(strain - strain[:, :256].mean(axis=1, keepdims=True), axis=0)
+    expected = gpupick.characteristic(labelled(strain - common), "sta_lta")
     data = velocity.chunk(trace=4) if lazy else velocity
     curves = gpupick.characteristic(
         data, "sta_lta", backend=backend, strain_rate=True, remove_common_mode=True

@@ -1,23 +1,25 @@
 """Steps across the channels of a fibre, taken as its samples are read.
 
-Each result depends on one instant alone, so it is the same however the record is cut.
+Each result depends on one instant and on fixed offsets alone, so it is the same however the record is cut.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from gpupick._engine.recording import Problem, Recording, Unread
 from gpupick._errors import GpupickError
 from gpupick._io.arrays import gap_dtype, is_dask
-from gpupick._kernels import Array, namespace
+from gpupick._kernels import Array, namespace, to_host
 
 # The median of this many channels adds under 3% to the noise power, and costs little on any array.
 _N_REFERENCES = 63
 _FEWEST_FOR_COMMON_MODE = 5
 _PIECE_SAMPLES = 2**23
+# Each channel's own offset is its mean over this many samples at the start.
+_N_FOR_OFFSETS = 256
 
 
 def along_fibre(recording: Recording, strain_rate: bool, remove_common_mode: bool) -> Recording:
@@ -36,6 +38,10 @@ def along_fibre(recording: Recording, strain_rate: bool, remove_common_mode: boo
             "`distance` coordinate in metres"
         )
     steps = Steps(n_traces, distance if strain_rate else None, remove_common_mode)
+    if remove_common_mode and (spans := recording.samples.spans()):
+        start, stop = spans[0]
+        opening = recording.samples.cut(slice(0, n_traces), slice(start, min(start + _N_FOR_OFFSETS, stop)))
+        steps = steps.with_offsets_of(opening.compute() if is_dask(opening) else _read(opening)[0])
     return replace(recording, samples=AlongFibre(recording.samples, steps))
 
 
@@ -44,6 +50,17 @@ class Steps:
     n_traces: int
     distance: np.ndarray | None  # given for strain rate
     remove_common_mode: bool
+    offsets: np.ndarray | None = None  # of the references. Unequal ones would make one channel the median.
+
+    @property
+    def references(self) -> np.ndarray:
+        return np.unique(np.linspace(0, self.n_traces - 1, _N_REFERENCES).round().astype(int))
+
+    def with_offsets_of(self, x: Array) -> Self:
+        values = to_host(self._channels(x, self.references, 0))
+        finite = np.isfinite(values)
+        means = values.sum(axis=2, where=finite, dtype=np.float64) / np.maximum(finite.sum(axis=2), 1)
+        return replace(self, offsets=means[..., None].astype(values.dtype))
 
     def needed_for(self, traces: slice) -> slice:
         if self.remove_common_mode:
@@ -54,9 +71,8 @@ class Steps:
         """`traces`, from the samples of those that they need."""
         xp, first = namespace(x), self.needed_for(traces).start
         result = self._channels(x, np.arange(traces.start, traces.stop), first)
-        if self.remove_common_mode:
-            spread = np.unique(np.linspace(0, self.n_traces - 1, _N_REFERENCES).round().astype(int))
-            result = result - _median(self._channels(x, spread, first))
+        if self.offsets is not None:
+            result = result - _median(self._channels(x, self.references, first) - xp.asarray(self.offsets))
         # Dead channels and zero-filled gaps must stay what they are.
         return xp.where(x[traces.start - first : traces.stop - first] == 0, 0, result)
 
@@ -81,6 +97,10 @@ class Steps:
             ends.append(xp.where(live, neighbour, centre))
             span = span + live * xp.asarray(metres.astype(dtype))[:, None, None]
         return (ends[1] - ends[0]) / xp.where(xp.isnan(centre) | (span == 0), np.nan, span)
+
+
+def _read(cut: Any) -> tuple[Array, list[Problem]]:
+    return cut.read() if isinstance(cut, Unread) else (cut, [])
 
 
 def _is_live(x: Array) -> Array:
@@ -141,7 +161,7 @@ class FibreCut:
     def read(self) -> tuple[Array, list[Problem]]:
         results, problems = [], []
         for piece in self.pieces:
-            x, failures = piece.read() if isinstance(piece, Unread) else (piece, [])
+            x, failures = _read(piece)
             results.append(self.steps(x, self.traces))
             problems += failures
         return namespace(results[0]).concatenate(results, axis=2), problems
