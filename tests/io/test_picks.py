@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from obspy import Stream
 from support.archives import START, after, trace, write_prodml, write_traces
+from support.signals import quakes
 
 import gpupick
 from gpupick import GpupickError, GpupickWarning
@@ -230,3 +231,9 @@ def test_a_replaced_clock_moves_times_and_not_samples(pick, change, seconds, ski
         picks = pick(changed)
         assert_allclose(picks["sample"], [5000 - skipped, 2000], atol=6)
         assert_times(picks, seconds, tolerance=0.08)
+
+
+@pytest.mark.parametrize(("channel", "polarity"), [("HHZ", 1), ("HHN", 0)])
+def test_a_lone_horizontal_has_no_up_or_down(channel, polarity):
+    stream = obspy.Stream([obspy.Trace(quakes([20.0])[0, 0], {"channel": channel, "sampling_rate": 100})])
+    assert gpupick.pick(stream, mode="event")["polarity"][0] == polarity

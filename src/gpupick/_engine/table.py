@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from gpupick._components import split_code
 from gpupick._engine.recording import Recording
 from gpupick._schema import COLUMNS, PHASES
 
@@ -26,6 +27,9 @@ def pick_table(rows: np.ndarray, recording: Recording, method: str, n_apart: int
         "time": pd.DatetimeIndex(time, tz="UTC"),
         "method": pd.array([method], dtype="str").take(np.zeros(len(rows), int)),
     }
+    if "channel" in traces and recording.samples.shape[1] == 1:
+        sideways = [split_code(str(code))[1] in ("N", "E", "NS", "EW") for code in traces["channel"]]
+        columns["polarity"] = rows["polarity"] * ~np.array(sideways, bool)[position]
     table = {
         name: columns[name] if name in columns else rows[name].astype(dtype)
         for name, dtype in COLUMNS.items()
