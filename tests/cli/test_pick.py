@@ -14,6 +14,7 @@ from support.signals import quakes
 
 import gpupick
 from gpupick._cli import main
+from gpupick._engine import plan
 
 OUTPUT, CHECKPOINT = Path("picks.parquet"), Path(".picks.parquet.checkpoint")
 COMMAND = ["pick", "data [é]", "-o", str(OUTPUT), "--method", "sta_lta"]
@@ -48,6 +49,7 @@ def expected(archive):
 def unfinished():
     with pytest.MonkeyPatch.context() as patch:
         shrink_tasks(patch)
+        patch.setattr(plan, "_SEGMENTS_PER_READ", 1)
         watch_tasks(patch, interrupt_after=1)
         assert main([*COMMAND, "--threads", "1"]) == 130
     assert n_saved(CHECKPOINT) == 1

@@ -141,9 +141,10 @@ def test_time_between_files_costs_nothing(monkeypatch, years_apart):
     assert len(lanes_of(parts)) <= 4
 
 
-def test_an_event_of_years_is_refused_at_once(years_apart):
+def test_an_event_of_a_year_is_refused_at_once():
+    year = da.zeros((2, YEAR * 100), np.float32, chunks=(1, 10**7))
     with pytest.raises(gpupick.GpupickError, match=r"each trace whole.*would need .* use continuous mode"):
-        gpupick.pick(years_apart, mode="event")
+        gpupick.pick(year, sampling_rate=RATE, mode="event")
 
 
 def test_segments_too_long_for_memory_are_refused_at_once():

@@ -66,6 +66,7 @@ def test_gain_and_offset_move_no_pick(method, mode, seed, exponent, offset):
     assert_allclose(scaled["amplitude"], plain["amplitude"] * 10**exponent, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*clear of gaps")
 @pytest.mark.parametrize("mode", MODES)
 @seeded
 @given(seed=st.integers(0, 999), n_others=st.integers(1, 20))

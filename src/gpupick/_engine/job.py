@@ -164,7 +164,7 @@ class _Harvest:
             causes = {"dead (constant, or without a finite sample)": dead, "short of a component": incomplete}
             if self.job.mode == "event":
                 phase, found = picker.phases[0], np.concatenate(rows)
-                unpicked = ~dead & ~incomplete
+                unpicked = np.asarray(~dead & ~incomplete)
                 unpicked[found["trace"][found["phase"] == PHASES.index(phase)]] = False
                 causes[f"showing no {phase} clear of gaps ({ZERO_RUN} zeros in a row are a gap)"] = unpicked
             for cause, skipped in causes.items():
