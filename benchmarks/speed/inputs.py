@@ -1,4 +1,4 @@
-"""The generated data that every race runs on: float32 at 100 Hz."""
+"""The generated data that every race runs on: float32, at 100 Hz unless it says otherwise."""
 
 from functools import cache
 
@@ -35,3 +35,8 @@ def fibre():
     """A labelled section of 1,000 channels and 10 minutes, 10 m apart, with one event."""
     data, onsets = synthetic.das_section(1000, 600)
     return data.compute(), onsets
+
+
+def fast_fibre():
+    """A labelled section of 500 channels and 10 minutes at 1 kHz, with one event."""
+    return synthetic.das_section(500, 600, sampling_rate=1000)[0].compute()

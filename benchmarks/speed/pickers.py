@@ -20,8 +20,8 @@ AS_FAST_AS_AR_PICK = ("max_kurtosis", "ar_aic", "matching_pursuit")
 
 
 def picking(name, x, method="auto", mode="continuous", n_threads=1, backend="native", **parameters):
-    run = partial(gpupick.pick, x, method, mode=mode, sampling_rate=RATE, backend=backend, progress=False)
-    return Side(name, partial(run, **parameters), x.size, n_threads)
+    options = {"mode": mode, "sampling_rate": RATE, "backend": backend, "progress": False} | parameters
+    return Side(name, partial(gpupick.pick, x, method, **options), x.size, n_threads)
 
 
 def finds(onsets, share=0.8):
@@ -53,6 +53,11 @@ def triggers(x, band=None):
     return [trigger_onset(classic_sta_lta(trace, 100, 1000), 4, 1.5) for trace in traces]
 
 
+def at_one_kilohertz():
+    run = partial(picking, x=inputs.fast_fibre(), sampling_rate=1000)
+    return Race(run("`auto` with `neighbors`, 1 kHz"), run("`auto` without", neighbors=0), 0.5)
+
+
 def races():
     (records, record_onsets), (section, _) = inputs.records(), inputs.section()
     continuous, onsets = inputs.continuous()
@@ -74,6 +79,7 @@ def races():
         0.5,
         finds(fibre_onsets),
     )
+    yield at_one_kilohertz()
     yield Race(
         picking("`swt_kurtosis`, event mode", section, "swt_kurtosis", "event"),
         Side("`pywt.swt` and pandas' kurtosis", partial(kurtosis_picks, section[:256]), section[:256].size),
