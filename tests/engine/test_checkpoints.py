@@ -50,6 +50,7 @@ def interrupted(path, n_tasks=5, data=DATA, **options):
 @pytest.mark.parametrize(
     "settings", [{"num_workers": 3}, {"num_workers": 1, "gpupick.memory": "4MB"}], ids=str
 )
+@pytest.mark.filterwarnings("ignore:.*work is repeated")
 def test_a_resumed_job_does_only_the_rest_with_any_resources(monkeypatch, path, settings, reach):
     before = interrupted(path, 3, reach=reach) + interrupted(path, 2, reach=reach)
     parts = watch_tasks(monkeypatch)

@@ -126,6 +126,25 @@ def test_time_major_files_are_read_as_wide_as_memory_allows(monkeypatch, tmp_pat
     assert len({part.traces for part in parts}) == n_bands
 
 
+def lanes_picked_with(monkeypatch, memory):
+    """Of 200 traces, each of which needs 16 on either side."""
+    sizes, pick = [], Work.pick
+    monkeypatch.setattr(Work, "pick", lambda w, x, part: sizes.append(len(x) * len(part)) or pick(w, x, part))
+    data, spikes = spiky(200, 2000)
+    with dask.config.set({"gpupick.memory": memory, "num_workers": 8}):
+        assert_finds(pick_spikes(data, 16), spikes, 16)
+    return sum(sizes)
+
+
+def test_tight_memory_costs_threads_before_it_repeats_work(monkeypatch):
+    assert lanes_picked_with(monkeypatch, "48MB") <= 2.5 * 200
+
+
+def test_memory_too_tight_for_the_neighbours_is_named(monkeypatch):
+    with pytest.warns(gpupick.GpupickWarning, match="most of the work is repeated"):
+        lanes_picked_with(monkeypatch, "10MB")
+
+
 @pytest.fixture
 def years_apart(tmp_path):
     samples = quakes([30.0], duration=60)[0, 0]

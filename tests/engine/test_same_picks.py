@@ -33,6 +33,7 @@ def test_any_chunks_lose_and_double_nothing(monkeypatch, chunks, reach):
 
 @pytest.mark.parametrize("memory", ["4MB", "20MB", "64GB"])
 @pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.filterwarnings("ignore:.*work is repeated")
 def test_any_amount_of_memory(memory, order, reach):
     with dask.config.set({"gpupick.memory": memory}):
         assert_finds(pick_spikes(np.asarray(DATA, order=order), reach), SPIKES, reach)
@@ -44,6 +45,7 @@ def test_neighbours_may_be_all_the_traces(monkeypatch):
 
 
 @pytest.mark.parametrize("memory", ["4MB", "64GB"])
+@pytest.mark.filterwarnings("ignore:.*work is repeated")
 def test_time_major_files_of_any_length(monkeypatch, tmp_path, memory, reach):
     shrink_tasks(monkeypatch)
     for start, stop in pairwise([0, 700, 9000, 9013, DATA.shape[1]]):

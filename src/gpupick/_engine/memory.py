@@ -49,10 +49,15 @@ class Resources:
             return hungriest
         return _LANE_BYTES + (hungriest - _LANE_BYTES) // work.picker._decimation(work.rate)
 
-    def most_picked(self, work: Work, lane_samples: int) -> int:
-        """The lanes that a block may hold."""
+    def block_bytes(self, work: Work, n_samples: int) -> int:
+        return n_samples * self.working_bytes(work)
+
+    def most_picked(self, work: Work, lane_samples: int, n_wanted: int = 0) -> int:
+        """The lanes that a block may hold. On a CPU it takes up to twice its share to hold `n_wanted`."""
         on_gpu = self.backend == "cuda"
-        room = self.device_memory // N_STREAMS if on_gpu else self.memory // _QUARTERS
+        room = self.memory // _QUARTERS
+        room = min(max(room, self.block_bytes(work, n_wanted * lane_samples)), 2 * room)
+        room = self.device_memory // N_STREAMS if on_gpu else room
         n_lanes = min(room // self.working_bytes(work), _MOST_SAMPLES) // lane_samples
         # On a CPU a part of a tile takes the workspace of a whole one, unless it fits the narrowest.
         return whole_tiles(n_lanes if on_gpu or n_lanes >= TILE else min(n_lanes, 4))

@@ -18,6 +18,7 @@ from gpupick._engine.memory import Resources, least_memory
 from gpupick._engine.parts import TILE, WIDTH_PER_HALO, Part, divided, remaining, widened
 from gpupick._engine.recording import Recording, Unread
 from gpupick._engine.tasks import Blocks, Task
+from gpupick._errors import warn
 
 # Samples in the lanes of one block on a CPU, where its arrays should stay in the cache.
 _BLOCK_SAMPLES = {"numpy": 2**20, "native": 2**22}
@@ -62,6 +63,12 @@ class Plan:
         n_lanes = min(1 + 2 * self._halo, self._shape[0])
         return least_memory(self.work, self._shape[1], n_lanes, resources) if n_lanes else 0
 
+    def wanted_memory(self, resources: Resources) -> int:
+        """For a thread. With less, a block would be mostly neighbours, which other blocks pick again."""
+        on_cpu = resources.backend != "cuda"
+        wanted = on_cpu * 2 * resources.block_bytes(self.work, self._wanted_lanes * self._lane_samples)
+        return max(wanted, self.least_memory(resources))
+
     def tasks(self, parts: Iterable[Part], resources: Resources, n_in_job: int) -> Iterator[tuple[Task, Any]]:
         """Each task with the cut that it is to be called on, made when it is asked for.
 
@@ -93,6 +100,11 @@ class Plan:
         return min(self.work.picker._trace_context, max(self._shape[0] - 1, 0))
 
     @property
+    def _wanted_lanes(self) -> int:
+        """In a block, so that about half of them are its own."""
+        return ceil(min(4 * self._halo, self._shape[0]) / TILE) * TILE
+
+    @property
     def _lane_samples(self) -> int:
         return self._shape[1] * self.work.grid.length
 
@@ -102,7 +114,13 @@ class Plan:
         return self._lane_samples * max(self.recording.samples.dtype.itemsize, 4)
 
     def _blocks(self, resources: Resources) -> Blocks:
-        n_lanes = most = resources.most_picked(self.work, self._lane_samples)
+        n_lanes = most = resources.most_picked(self.work, self._lane_samples, self._wanted_lanes)
+        if most < min(2.5 * self._halo, self._shape[0]):
+            warn(
+                f"a thread's memory holds only {most} traces at once, and each pick needs {self._halo} on "
+                "either side, so most of the work is repeated; give each thread more memory, or lower "
+                "`neighbors`"
+            )
         if resources.backend != "cuda":
             n_lanes = min(max(_BLOCK_SAMPLES[resources.backend] // self._lane_samples, TILE), most)
         return Blocks(n_lanes, most, self._halo, resources.device)

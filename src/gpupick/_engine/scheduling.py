@@ -53,8 +53,8 @@ def choose_scheduler(backend: str, plans: Sequence[Plan]) -> Scheduler:
         device = devices.current_device() if resident is None else resident.device.id
         n_threads = min(machine.n_threads, _THREADS_PER_GPU)
         machine = Resources("cuda", n_threads, machine.memory, devices.usable_memory(device), device)
-    least = max([1, *(plan.least_memory(machine) for plan in plans)])
-    n_threads = max(min(machine.n_threads, machine.memory // least), 1)
+    wanted = max([1, *(plan.wanted_memory(machine) for plan in plans)])
+    n_threads = max(min(machine.n_threads, machine.memory // wanted), 1)
     return Local(get, replace(machine, n_threads=n_threads, memory=machine.memory // n_threads))
 
 
