@@ -13,7 +13,8 @@ DIGEST = runpy.run_path(str(KERNELS / "sources.py"))["digest"]()
 
 # The compiler fuses no multiply-add of its own accord, so that every instruction set rounds alike.
 FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing"]
-FLAGS += ["-fvisibility=hidden", "-fno-exceptions", "-Wno-psabi", "-Wno-parentheses"]
+# Python's own flags make signed integers wrap, which keeps indices from becoming pointers.
+FLAGS += ["-fno-wrapv", "-fvisibility=hidden", "-fno-exceptions", "-Wno-psabi", "-Wno-parentheses"]
 TARGETS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     TARGETS["avx2"] = ["-mavx2", "-mfma"]

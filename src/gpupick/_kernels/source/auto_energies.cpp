@@ -2,28 +2,34 @@
 #include "auto.h"
 #include "filter.h"
 
-// Calls add(sample, place in its group) for each sample of a row, and close(group) after each whole group.
-template <class Add, class Close>
-LANE void each_group(StreamIn x, int row, int size, Add add, Close close) {
-  int group = 0, place = 0;
-  for (int start = 0; start < x.n; start += kChunk) {
-    const In chunk = x.chunk(row, start, least(kChunk, x.n - start));
-    for (int t = 0; t < chunk.n;) {
-      for (const int end = least(t + size - place, chunk.n); t < end; ++t) add(chunk[t], place++);
+// Cuts samples that come chunk by chunk into groups of `size`.
+struct Groups {
+  int size, group = 0, place = 0;
+
+  // Calls add(t, place in its group) for the next n samples, and close(group) after each whole group.
+  template <class Add, class Close>
+  LANE void walk(int n, Add add, Close close) {
+    for (int t = 0; t < n;) {
+      for (const int end = least(t + size - place, n); t < end; ++t) add(t, place++);
       if (place == size) close(group++), place = 0;
     }
   }
-}
+};
 
 KERNEL(auto_decimate, StreamIn x, int factor, Out y) {
   const float step = 1.f / (float(factor) * factor);
   for (int c = 0; c < x.n_rows; ++c) {
     Real current = x.chunk(c, 0, 1)[0] * (0.5f * factor * (factor - 1)), next = splat(0.f);
-    const auto add = [&](Real value, int place) {
-      current = multiply_add(value, float(factor - place), current);
-      next = multiply_add(value, float(place), next);
-    };
-    each_group(x, c, factor, add, [&](int m) { y.row(c)[m] = current * step, current = next, next = splat(0.f); });
+    const auto close = [&](int m) { y.row(c)[m] = current * step, current = next, next = splat(0.f); };
+    Groups groups{factor};
+    for (int start = 0; start < x.n; start += kChunk) {
+      const In chunk = x.chunk(c, start, least(kChunk, x.n - start));
+      const auto add = [&](int t, int place) {
+        current = multiply_add(chunk[t], float(factor - place), current);
+        next = multiply_add(chunk[t], float(place), next);
+      };
+      groups.walk(chunk.n, add, close);
+    }
   }
 }
 
@@ -38,31 +44,61 @@ struct Resonator {
   }
 };
 
-// Calls use(band, frame, energy). `bands` holds, for each, -a1 and -a2 of two resonators and a gain in power.
+// kCount bands from kFirst on. `table` holds, for each band, -a1 and -a2 of two resonators and a gain in power.
+template <int kFirst, int kCount>
+struct Bands {
+  Groups frames;
+  Resonator first[kCount] = {}, second[kCount] = {};
+  Real sums[kCount] = {};
+
+  // Takes n more samples, input(t), and calls use(band, frame, energy).
+  template <class Input, class Use>
+  LANE void take(int n, Input input, Table table, Use use) {
+    const float* bands = table.data + 5 * kFirst;
+    const auto add = [&](int t, int) {
+      const Real value = input(t);
+      UNROLL for (int b = 0; b < kCount; ++b) {
+        const Real half = first[b].push(value, bands[5 * b], bands[5 * b + 1]);
+        const Real y = second[b].push(half, bands[5 * b + 2], bands[5 * b + 3]);
+        sums[b] = multiply_add(y, y, sums[b]);
+      }
+    };
+    frames.walk(n, add, [&](int frame) {
+      UNROLL for (int b = 0; b < kCount; ++b) use(kFirst + b, frame, sums[b] * bands[5 * b + 4]), sums[b] = splat(0.f);
+    });
+  }
+};
+
+// Calls use(band, frame, energy) for one row.
 template <class Use>
-LANE void each_energy(StreamIn x, int row, Table highpass, Table bands, int hop, Use use) {
+LANE void each_energy(StreamIn x, int row, Table highpass, Table table, int hop, Scratch curves, Use use) {
   Section drift(highpass, 0);
-  Resonator first[kBands], second[kBands];
-  Real inputs[2] = {}, slopes[2] = {}, sums[kBands] = {};
+  Bands<0, kFewRegisters ? 1 : kBands> bands{{hop}};
+  [[maybe_unused]] Bands<1, 2> middle{{hop}};
+  [[maybe_unused]] Bands<3, 2> upper{{hop}};
+  Real inputs[2] = {}, slopes[2] = {};
   const Real offset = x.chunk(row, 0, 1)[0];
-  const auto add = [&](Real value, int) {
-    const Real input = drift.push(value - offset), slope = input - inputs[1], curve = slope - slopes[1];
-    inputs[1] = inputs[0], inputs[0] = input, slopes[1] = slopes[0], slopes[0] = slope;
-    UNROLL for (int b = 0; b < kBands; ++b) {
-      const Real half = first[b].push(curve, bands[5 * b], bands[5 * b + 1]);
-      const Real y = second[b].push(half, bands[5 * b + 2], bands[5 * b + 3]);
-      sums[b] = multiply_add(y, y, sums[b]);
+  for (int start = 0; start < x.n; start += kChunk) {
+    const In chunk = x.chunk(row, start, least(kChunk, x.n - start));
+    const Prefetch next = x.prefetch(row, start + kChunk);
+    const auto curve_at = [&](int t) {
+      const Real input = drift.push(chunk[t] - offset), slope = input - inputs[1], curve = slope - slopes[1];
+      inputs[1] = inputs[0], inputs[0] = input, slopes[1] = slopes[0], slopes[0] = slope;
+      if constexpr (kFewRegisters) curves[t] = curve;
+      return curve;
+    };
+    bands.take(chunk.n, curve_at, table, use);
+    if constexpr (kFewRegisters) {
+      middle.take(chunk.n, [&](int t) { return next(t), curves[t]; }, table, use);
+      upper.take(chunk.n, [&](int t) { return curves[t]; }, table, use);
     }
-  };
-  each_group(x, row, hop, add, [&](int frame) {
-    UNROLL for (int b = 0; b < kBands; ++b) use(b, frame, sums[b] * bands[5 * b + 4]), sums[b] = splat(0.f);
-  });
+  }
 }
 
-KERNEL(auto_energies, StreamIn x, IntIn lead, Table highpass, Table bands, int hop, Out energy) {
+KERNEL(auto_energies, StreamIn x, IntIn lead, Table highpass, Table bands, int hop, Scratch curves, Out energy) {
   const Mask upright = lead[0] == 0;
   for (int c = 0; c < x.n_rows; ++c)
-    each_energy(x, c, highpass, bands, hop, [&](int band, int frame, Real value) {
+    each_energy(x, c, highpass, bands, hop, curves, [&](int band, int frame, Real value) {
       Real& vertical = energy.row(band)[frame];
       if (c == 0) {
         vertical = value;

@@ -41,13 +41,12 @@ KERNEL(steepest_kurtosis, StreamIn x, Table sections, Table low, Table high, int
   // The gain keeps the fourth powers of noise a billion times under the peak.
   each_sample(x, 0, [&](int t, Real value) { smooth[t] = value * 4096.f; });
   if (sections.n) filter(smooth, smooth[0], sections, smooth);
-  Real steepest = splat(0.f);
   for (int t = 0; t < end; ++t) slope[t] = splat(0.f);
   for (int level = 1; level <= coarsest; ++level)
     swt_level(smooth, low, high, level, [&](auto detail) {
       Real previous = splat(0.f);
       const auto take = [&](int t, Real kurtosis) {
-        if (t >= begin) steepest = maximum(slope[t] = maximum(kurtosis - previous, slope[t]), steepest);
+        slope[t] = maximum(kurtosis - previous, slope[t]);
         previous = kurtosis;
       };
       if (level < finest) {
@@ -59,6 +58,8 @@ KERNEL(steepest_kurtosis, StreamIn x, Table sections, Table low, Table high, int
         each_raw_kurtosis(detail, end, suffix, take);
       }
     });
+  Real steepest = splat(0.f);
+  for (int t = begin; t < end; ++t) steepest = maximum(slope[t], steepest);
   Index first = splat(-1);
   for (int t = begin; t < end && any(first < 0); ++t) first = where((first < 0) & (slope[t] >= share * steepest), t, first);
   onset[0] = where(steepest > 0.f, first, -1);

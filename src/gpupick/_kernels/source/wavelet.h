@@ -1,11 +1,9 @@
 #pragma once
 #include "lanes.h"
 
-template <int kTaps>
 LANE Real swt_step(In x, Table low, Table high, int spacing, int t, Out approximation) {
-  const int n_taps = kTaps ? kTaps : low.n;
   Real smooth = low[0] * x[t], rough = high[0] * x[t];
-  for (int k = 1; k < n_taps; ++k) {
+  for (int k = 1; k < low.n; ++k) {
     const Real value = x[greatest(t - k * spacing, 0)];
     smooth += low[k] * value;
     rough += high[k] * value;
@@ -22,8 +20,14 @@ LANE void swt_level(Scratch& smooth, Table low, Table high, int level, Use use) 
   const In x = smooth;
   const int spacing = 1 << (level - 1);
   const Out y = smooth = smooth.part(-least((low.n - 1) * spacing, x.n), x.n);
-  if (low.n == 2) use([=](int t) { return swt_step<2>(x, low, high, spacing, t, y); });
-  else use([=](int t) { return swt_step<0>(x, low, high, spacing, t, y); });
+  const bool is_haar = low.n == 2 && low[1] == low[0] && high[1] == -high[0];
+  if (!is_haar) return use([=](int t) { return swt_step(x, low, high, spacing, t, y); });
+  const float of_sum = low[0], of_difference = high[0];
+  use([=](int t) {
+    const Real now = x[t], earlier = x[greatest(t - spacing, 0)];
+    y[t] = of_sum * (now + earlier);
+    return of_difference * (now - earlier);
+  });
 }
 
 // In the order of MODES in ops/_dwt.py.

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal
 
-from gpupick._kernels import Array, fused, launch
+from gpupick._kernels import CHUNK, Array, fused, launch
 from gpupick.ops._filter import Sections, filtered, section_table
 from gpupick.pickers._auto.scale import N_BANDS, Scale
 
@@ -35,7 +35,7 @@ def band_energies(x: Array, lead: Array, scale: Scale) -> Array:
     shape = (N_BANDS * min(n_components, 2), n // scale.hop)
     if fused(x):
         filters = {"highpass": section_table(scale.highpass), "bands": _band_table(scale.bands, scale.hop)}
-        return launch("auto_energies", x=x, lead=lead, **filters, hop=scale.hop, energy=shape)
+        return launch("auto_energies", x=x, lead=lead, **filters, hop=scale.hop, curves=CHUNK, energy=shape)
     steady = filtered(x.reshape(-1, n), scale.highpass)[:, : shape[1] * scale.hop]
     energy = np.zeros((n_lanes, n_components, N_BANDS, shape[1]), np.float32)
     for band, sections in enumerate(scale.bands):
@@ -52,7 +52,7 @@ def band_energies(x: Array, lead: Array, scale: Scale) -> Array:
 
 @lru_cache(maxsize=64)
 def _band_table(bands: tuple[Sections, ...], hop: int) -> np.ndarray:
-    """The form that `each_energy` in auto_energies.cpp takes."""
+    """The form that `Bands` in auto_energies.cpp takes."""
     table = np.zeros((N_BANDS, 5), np.float32)
     for row, sections in zip(table, bands, strict=True):
         if sections:

@@ -6,6 +6,8 @@
 #define UNROLL _Pragma("unroll")
 #include "target/stored.h"
 
+constexpr bool kFewRegisters = false;
+
 typedef float Real;
 typedef int Index;
 typedef bool Mask;

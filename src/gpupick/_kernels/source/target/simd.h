@@ -16,6 +16,13 @@ constexpr int kWidth = 8;
 constexpr int kWidth = 4;
 #endif
 
+// x86 before AVX-512 has 16 vector registers. A loop that holds more values than that runs best in parts.
+#if defined(__SSE2__) && !defined(__AVX512F__)
+constexpr bool kFewRegisters = true;
+#else
+constexpr bool kFewRegisters = false;
+#endif
+
 template <class T>
 struct Vector {
   typedef T Type __attribute__((vector_size(kWidth * sizeof(T))));
@@ -89,14 +96,22 @@ LANE Real shuffle(Real a, Real b) {
 #endif
 }
 
-// Transposes a square of vectors by swapping its off-diagonal blocks, then those of each block.
+constexpr int interleaved(int slot) { return slot / 4 * 4 + slot % 4 / 2 + slot % 2 * kWidth; }
+
+// Transposes a square of vectors by swapping its off-diagonal blocks, then those of each block. Squares of
+// four are interleaved twice instead, which takes fewer instructions.
 template <int kBlock, int... kSlot>
 LANE void swap_blocks(Real* square, std::integer_sequence<int, kSlot...> slots) {
   UNROLL for (int i = 0; i < kWidth; ++i) {
     if (i & kBlock) continue;
     const Real a = square[i], b = square[i + kBlock];
-    square[i] = shuffle<(kSlot & kBlock ? kWidth + kSlot - kBlock : kSlot)...>(a, b);
-    square[i + kBlock] = shuffle<(kSlot & kBlock ? kWidth + kSlot : kSlot + kBlock)...>(a, b);
+    if constexpr (kBlock >= 4) {
+      square[i] = shuffle<(kSlot & kBlock ? kWidth + kSlot - kBlock : kSlot)...>(a, b);
+      square[i + kBlock] = shuffle<(kSlot & kBlock ? kWidth + kSlot : kSlot + kBlock)...>(a, b);
+    } else {
+      square[i] = shuffle<interleaved(kSlot)...>(a, b);
+      square[i + kBlock] = shuffle<interleaved(kSlot) + 2 ...>(a, b);
+    }
   }
   if constexpr (kBlock > 1) swap_blocks<kBlock / 2>(square, slots);
 }
