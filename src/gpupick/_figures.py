@@ -9,6 +9,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure, FigureBase
 
 from gpupick._errors import GpupickError
+from gpupick._libraries import in_notebook
 from gpupick._tables.atomic import atomic_file, check_writable
 
 # From Okabe and Ito's palette, whose colours stay apart in the common kinds of colour blindness.
@@ -36,7 +37,7 @@ def canvas(figure: FigureBase | None, width: float, height: float) -> FigureBase
     # Whoever has imported pyplot on a desktop expects its show() to work. Anywhere else pyplot
     # would only keep the figure alive, and a notebook would show it twice.
     pyplot = sys.modules.get("matplotlib.pyplot")
-    if pyplot is None or "ipykernel" in sys.modules or pyplot.get_backend().lower() in _WINDOWLESS:
+    if pyplot is None or in_notebook() or pyplot.get_backend().lower() in _WINDOWLESS:
         return _Picture(**settings)
     return pyplot.figure(**settings)
 

@@ -3,7 +3,8 @@
 import io
 import json
 import sys
-from types import ModuleType
+from importlib import import_module
+from types import SimpleNamespace
 
 import obspy
 import pytest
@@ -28,8 +29,9 @@ def test_long_work_shows_the_time_left_and_a_summary(monkeypatch, place):
     shrink_tasks(monkeypatch)
     monkeypatch.setattr(progress, "DELAY", 0)
     monkeypatch.setattr(sys, "stderr", screen := Terminal() if place == "terminal" else io.StringIO())
+    import_module("ipykernel")
     if place == "notebook":
-        monkeypatch.setitem(sys.modules, "ipykernel", ModuleType("ipykernel"))
+        monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=object()))
     pick_spikes(DATA, backend="numpy")
     shown, summary = screen.getvalue().split(f"\n{SPIKES.sum():,} picks (")
     assert " left, " in shown

@@ -5,6 +5,8 @@ from importlib.util import find_spec
 from time import monotonic
 from typing import Any
 
+from gpupick._libraries import in_notebook
+
 # Seconds before anything is shown, and between the lines of a log.
 DELAY, LOG_INTERVAL = 2.0, 60.0
 
@@ -34,7 +36,7 @@ class Progress:
         if self._bar is not None:
             self._bar.set_postfix_str(picks, refresh=False)
             self._bar.update(n_samples)
-        elif sys.stderr.isatty() or "ipykernel" in sys.modules:
+        elif sys.stderr.isatty() or in_notebook():
             self._bar = bar_class()(
                 total=self.total,
                 initial=self.n_done,
@@ -61,7 +63,7 @@ class Progress:
 
 def bar_class() -> Any:
     # Without ipywidgets a notebook shows the text bar just as well, but tqdm.auto would warn.
-    if "ipykernel" in sys.modules and find_spec("ipywidgets"):
+    if in_notebook() and find_spec("ipywidgets"):
         from tqdm.auto import tqdm
     else:
         from tqdm import tqdm
