@@ -94,8 +94,11 @@ def steepest_kurtosis(
     share: float,
     centred: bool,
 ) -> Array:
-    """Per lane, the first sample of `search` with `share` of the steepest slope on any level, or -1."""
-    n = x.shape[1]
+    """Per lane, the first sample of `search` with `share` of the steepest slope on any level, or -1.
+
+    The trace is filtered first, by at most one section.
+    """
+    n, n_run = x.shape[1], max(n_window // 8, 1)
     if fused(x):
         return launch(
             "steepest_kurtosis",
@@ -109,9 +112,11 @@ def steepest_kurtosis(
             end=min(search.stop, n),
             share=share,
             centred=centred,
+            n_run=n_run,
             smooth=smoothing_room(n, bank, levels[-1]),
-            scale=n if centred else 1,
+            scale=n,
             slope=n,
+            runs=(3, n // n_run + 1),
             suffix=(4, n_window + 1),
             onset=(),
         )
