@@ -16,7 +16,7 @@ struct RawKurtosis {
       Real s2 = splat(0.f), s4 = s2;
       for (const int stop = least(t + n_run, end); t < stop; ++t) {
         const Real value = x(t), square = squares[t] = value * value;
-        s2 += square, s4 += square * square;
+        s2 += square, s4 = multiply_add(square, square, s4);
       }
       runs.row(0)[run] = s2, runs.row(1)[run] = s4;
     }

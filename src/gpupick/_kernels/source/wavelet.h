@@ -22,9 +22,11 @@ LANE void swt_level(Scratch& smooth, Table low, Table high, int level, Use use) 
   const Out y = smooth = smooth.part(-least((low.n - 1) * spacing, x.n), x.n);
   const bool is_haar = low.n == 2 && low[1] == low[0] && high[1] == -high[0];
   if (!is_haar) return use([=](int t) { return swt_step(x, low, high, spacing, t, y); });
+  // y[t] lies on x[t - spacing], or before the start.
+  for (int t = 0; t < least(spacing, x.n); ++t) y[t] = x[0];
   const float of_sum = low[0], of_difference = high[0];
   use([=](int t) {
-    const Real now = x[t], earlier = x[greatest(t - spacing, 0)];
+    const Real now = x[t], earlier = y[t];
     y[t] = of_sum * (now + earlier);
     return of_difference * (now - earlier);
   });
