@@ -22,14 +22,13 @@ KERNEL(auto_decimate, StreamIn x, int factor, Out y) {
     Real current = x.chunk(c, 0, 1)[0] * (0.5f * factor * (factor - 1)), next = splat(0.f);
     const auto close = [&](int m) { y.row(c)[m] = current * step, current = next, next = splat(0.f); };
     Groups groups{factor};
-    for (int start = 0; start < x.n; start += kChunk) {
-      const In chunk = x.chunk(c, start, least(kChunk, x.n - start));
+    each_chunk(x, c, [&](int, In chunk, Prefetch) {
       const auto add = [&](int t, int place) {
         current = multiply_add(chunk[t], float(factor - place), current);
         next = multiply_add(chunk[t], float(place), next);
       };
       groups.walk(chunk.n, add, close);
-    }
+    });
   }
 }
 
@@ -75,12 +74,10 @@ LANE void each_energy(StreamIn x, int row, Table highpass, Table table, int hop,
   Section drift(highpass, 0);
   Bands<0, kFewRegisters ? 1 : kBands> bands{{hop}};
   [[maybe_unused]] Bands<1, 2> middle{{hop}};
-  [[maybe_unused]] Bands<3, 2> upper{{hop}};
+  [[maybe_unused]] Bands<3, kBands - 3> upper{{hop}};
   Real inputs[2] = {}, slopes[2] = {};
   const Real offset = x.chunk(row, 0, 1)[0];
-  for (int start = 0; start < x.n; start += kChunk) {
-    const In chunk = x.chunk(row, start, least(kChunk, x.n - start));
-    const Prefetch next = x.prefetch(row, start + kChunk);
+  each_chunk(x, row, [&](int, In chunk, Prefetch next) {
     const auto curve_at = [&](int t) {
       const Real input = drift.push(chunk[t] - offset), slope = input - inputs[1], curve = slope - slopes[1];
       inputs[1] = inputs[0], inputs[0] = input, slopes[1] = slopes[0], slopes[0] = slope;
@@ -92,7 +89,7 @@ LANE void each_energy(StreamIn x, int row, Table highpass, Table table, int hop,
       middle.take(chunk.n, [&](int t) { return next(t), curves[t]; }, table, use);
       upper.take(chunk.n, [&](int t) { return curves[t]; }, table, use);
     }
-  }
+  });
 }
 
 KERNEL(auto_energies, StreamIn x, IntIn lead, Table highpass, Table bands, int hop, Scratch curves, Out energy) {

@@ -27,23 +27,22 @@ KERNEL(steepest_kurtosis, StreamIn x, Table sections, Table low, Table high, int
   Real steepest = splat(0.f);
   const auto offer = [&](int t, Real rise) { steepest = maximum(slope[t] = maximum(rise, slope[t]), steepest); };
   const RawKurtosis raw{scale, runs, suffix, suffix.n - 1, n_run};
-  for (int level = 1; level <= coarsest; ++level) {
+  for (int level = 1; level <= coarsest; ++level)
     swt_level(smooth, low, high, level, [&](auto detail) {
-      if (level < finest) for (int t = 0; t < end; ++t) detail(t);
-      else if (centred) for (int t = 0; t < end; ++t) scale[t] = detail(t);
-      else raw.take(detail, end);
+      if (level < finest) {
+        for (int t = 0; t < end; ++t) detail(t);
+      } else if (centred) {
+        for (int t = 0; t < end; ++t) scale[t] = detail(t);
+        Real previous = splat(0.f);
+        each_kurtosis(scale.part(0, end), splat(1.f), suffix, [&](int t, Real kurtosis) {
+          if (t >= begin) offer(t, kurtosis - previous);
+          previous = kurtosis;
+        });
+      } else {
+        raw.take(detail, end);
+        raw.each_steep_rise(begin, end, share, steepest, offer);
+      }
     });
-    if (level < finest) continue;
-    if (!centred) {
-      raw.each_steep_rise(begin, end, share, steepest, offer);
-      continue;
-    }
-    Real previous = splat(0.f);
-    each_kurtosis(scale.part(0, end), splat(1.f), suffix, [&](int t, Real kurtosis) {
-      if (t >= begin) offer(t, kurtosis - previous);
-      previous = kurtosis;
-    });
-  }
   Index first = splat(-1);
   for (int t = begin; t < end; ++t) {
     const Mask steep = slope[t] >= share * steepest;

@@ -71,14 +71,19 @@ LANE Real unit_gain(Real peak) {
   return from_bits(0x7f000000 - exponent);
 }
 
+// Calls use(start, chunk, the next chunk's prefetch) for each chunk of one row, in order.
+template <class Use>
+LANE void each_chunk(StreamIn x, int row, Use use) {
+  for (int start = 0; start < x.n; start += kChunk)
+    use(start, x.chunk(row, start, least(kChunk, x.n - start)), x.prefetch(row, start + kChunk));
+}
+
 // Calls use(t, x[t]) for each sample of one row, in order.
 template <class Use>
 LANE void each_sample(StreamIn x, int row, Use use) {
-  for (int start = 0; start < x.n; start += kChunk) {
-    const In chunk = x.chunk(row, start, least(kChunk, x.n - start));
-    const Prefetch next = x.prefetch(row, start + kChunk);
+  each_chunk(x, row, [&](int start, In chunk, Prefetch next) {
     for (int i = 0; i < chunk.n; ++i) next(i), use(start + i, chunk[i]);
-  }
+  });
 }
 
 // Sets y[t] = make(t) for each sample of one row, in order.

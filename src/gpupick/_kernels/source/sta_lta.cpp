@@ -26,9 +26,7 @@ LANE void each_loud_sample(StreamIn x, Real offset, Table table, WindowSum recen
                            int n_run, Use use) {
   Section sections[kSections];
   UNROLL for (int s = 0; s < kSections; ++s) sections[s] = Section(table, s);
-  for (int start = 0; start < x.n; start += kChunk) {
-    const In chunk = x.chunk(0, start, least(kChunk, x.n - start));
-    const Prefetch next = x.prefetch(0, start + kChunk);
+  each_chunk(x, 0, [&](int start, In chunk, Prefetch next) {
     for (int from = 0, to; from < chunk.n; from = to) {
       to = least(from + least(least(recent.room(), whole.room()), n_run), chunk.n);
       WindowSum recent_again = recent, whole_again = whole;
@@ -47,7 +45,7 @@ LANE void each_loud_sample(StreamIn x, Real offset, Table table, WindowSum recen
         }
       recent.turn_over(), whole.turn_over();
     }
-  }
+  });
 }
 
 // Filters x, and notes each sample at which STA/LTA reaches `level` after n_quiet samples below it. Such
