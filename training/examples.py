@@ -12,11 +12,11 @@ from scenes import Batch
 
 from gpupick.ops._condition import condition
 from gpupick.pickers import Auto
-from gpupick.pickers._auto.candidates import find_places, onset_contrast
-from gpupick.pickers._auto.energies import band_energies
-from gpupick.pickers._auto.features import describe
-from gpupick.pickers._auto.scale import DEFAULT_BAND, Scale, scale_of
-from gpupick.pickers._auto.tables import FRAME, LANE
+from gpupick.pickers._station.candidates import find_places, onset_contrast
+from gpupick.pickers._station.energies import band_energies
+from gpupick.pickers._station.features import describe
+from gpupick.pickers._station.scale import DEFAULT_BAND, Scale, scale_of
+from gpupick.pickers._station.tables import FRAME, LANE
 
 CLASSES = "PSN"  # N is anything else
 

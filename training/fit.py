@@ -1,6 +1,6 @@
 """Fit the weights of the `auto` picker, or cross-validate the fit.
 
-    python training/fit.py RECORDS                    # writes pickers/_auto/weights.json
+    python training/fit.py RECORDS                    # writes pickers/_station/weights.json
     python training/fit.py RECORDS --folds FOLDER     # writes one set of weights for each group left out
 
 RECORDS is a folder of .npz sets, as docs/accuracy.md describes them. Needs the `training` extra.
@@ -19,9 +19,9 @@ from fit_refiner import fit_refiner
 from fit_scorer import fit_scorer
 from scenes import Batch, batches
 
-from gpupick.pickers._auto.fitted import Weights
+from gpupick.pickers._station.fitted import Weights
 
-SHIPPED = Path(__file__).parents[1] / "src/gpupick/pickers/_auto/weights.json"
+SHIPPED = Path(__file__).parents[1] / "src/gpupick/pickers/_station/weights.json"
 N_SCENES = 32_000
 # Each scene is seen this many times, at another speed, band and phase of the frames.
 N_VIEWS = 2

@@ -1,4 +1,4 @@
-"""Fits the weights of `pickers/_auto/refinement.py` on the guesses of a fitted scorer."""
+"""Fits the weights of `pickers/_station/refinement.py` on the guesses of a fitted scorer."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from scenes import Batch
 from scipy.special import softmax
 from sources import EARLY_P_LABELS
 
-from gpupick.pickers._auto.fitted import Weights
-from gpupick.pickers._auto.refinement import N_CUES, onset_cues
-from gpupick.pickers._auto.scorer import judge
-from gpupick.pickers._auto.tables import CHANCE_OF_P, FRAME, LANE, SHIFT, SPREAD
 from gpupick.pickers._block import P
+from gpupick.pickers._station.fitted import Weights
+from gpupick.pickers._station.refinement import N_CUES, onset_cues
+from gpupick.pickers._station.scorer import judge
+from gpupick.pickers._station.tables import CHANCE_OF_P, FRAME, LANE, SHIFT, SPREAD
 
 N_HIDDEN = 16
 # A label's error in frames: mostly slight, at times loose, now and then anything. Allowing for that keeps

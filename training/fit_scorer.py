@@ -1,4 +1,4 @@
-"""Fits the weights of `pickers/_auto/scorer.py`, whose arithmetic `_loss_and_gradients` follows."""
+"""Fits the weights of `pickers/_station/scorer.py`, whose arithmetic `_loss_and_gradients` follows."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from descent import Adam, Layer
 from examples import Candidates, joined
 from numpy.random import Generator
 
-from gpupick.pickers._auto.features import N_FEATURES, N_PER_BAND
-from gpupick.pickers._auto.fitted import Weights, octaves
-from gpupick.pickers._auto.scale import N_BANDS
-from gpupick.pickers._auto.scorer import N_HEARD, N_MESSAGE, REACH, UNHEARD
-from gpupick.pickers._auto.tables import FRAME, LANE
+from gpupick.pickers._station.features import N_FEATURES, N_PER_BAND
+from gpupick.pickers._station.fitted import Weights, octaves
+from gpupick.pickers._station.scale import N_BANDS
+from gpupick.pickers._station.scorer import N_HEARD, N_MESSAGE, REACH, UNHEARD
+from gpupick.pickers._station.tables import FRAME, LANE
 
 SCENES_PER_STEP = 24
 WIDTH, N_HIDDEN, N_STATE = 16, 48, 32

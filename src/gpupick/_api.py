@@ -10,6 +10,7 @@ import pandas as pd
 from gpupick._engine.backend_choice import choose_backend
 from gpupick._engine.blocks import Work
 from gpupick._engine.outcome import provenance
+from gpupick._engine.settling import settled_on_dataarray
 from gpupick._errors import warn
 from gpupick._io.inputs import as_dataarray
 from gpupick._io.problems import report
@@ -145,7 +146,7 @@ def characteristic(
     steps = {"strain_rate": strain_rate, "remove_common_mode": remove_common_mode}
     waveforms = as_dataarray(data, sampling_rate, **steps)
     samples = waveforms.data if waveforms.ndim == 3 else waveforms.data[:, None]
-    picker = picker._on_array(waveforms["distance"].to_numpy() if "distance" in waveforms.coords else None)
+    picker = settled_on_dataarray(picker, waveforms, mode)
     work = Work.of(samples.shape, waveforms.attrs["sampling_rate"], picker, mode, backend)
     names = curve_names(work, samples.shape[1])
     curves = xr.DataArray(

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import pytest
 
-from gpupick._kernels import cuda
+from gpupick._kernels import cuda_launch
 from gpupick._kernels.sources import kernels
 
 # 200 running sums, with room for 32 registers.
@@ -29,11 +29,11 @@ def test_a_kernel_compiles_without_spilling_registers(nvrtc, name):
 
 
 def test_a_spill_is_seen(nvrtc):
-    usage = nvrtc.compiled("sm_80", CROWDED, cuda.OPTIONS)["crowded"]
+    usage = nvrtc.compiled("sm_80", CROWDED, cuda_launch.OPTIONS)["crowded"]
     assert usage.registers == 32
     assert usage.spilled_bytes > 0
 
 
 def test_what_only_a_host_compiler_accepts_is_an_error(nvrtc):
     with pytest.raises(nvrtc.CompileError, match="cmath"):
-        nvrtc.compiled("sm_80", "#include <cmath>", cuda.OPTIONS)
+        nvrtc.compiled("sm_80", "#include <cmath>", cuda_launch.OPTIONS)

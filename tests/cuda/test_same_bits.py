@@ -15,7 +15,7 @@ from support.signals import quakes
 
 import gpupick
 from gpupick._engine.blocks import MODES
-from gpupick._kernels import cuda, native
+from gpupick._kernels import cuda_launch, native
 from gpupick._kernels.sources import kernels
 from gpupick.pickers._registry import METHODS
 
@@ -65,7 +65,7 @@ def only_build(target):
 @cache
 def on_cuda(method, array_type):
     """The picks of each run, and the kernels that they launched. The array type tells the GPUs apart."""
-    with mock.patch.object(cuda, "_function", wraps=cuda._function) as launched:
+    with mock.patch.object(cuda_launch, "_function", wraps=cuda_launch._function) as launched:
         picks = [run(backend="cuda") for run in runs_of(method)]
     return picks, {f"gpupick_{call.args[1].name}" for call in launched.call_args_list}
 

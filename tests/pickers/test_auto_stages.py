@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support.signals import noise, quakes
 
 from gpupick._kernels import to_host, using
-from gpupick.pickers._auto.candidates import find_places, hushed, onset_contrast
-from gpupick.pickers._auto.energies import band_energies, decimated
-from gpupick.pickers._auto.features import describe
-from gpupick.pickers._auto.fitted import shipped_weights
-from gpupick.pickers._auto.refinement import refine
-from gpupick.pickers._auto.scale import DEFAULT_BAND, scale_of
-from gpupick.pickers._auto.scorer import judge
-from gpupick.pickers._auto.selection import best_pairs, every_arrival
+from gpupick.pickers._station.candidates import find_places, hushed, onset_contrast
+from gpupick.pickers._station.energies import band_energies, decimated
+from gpupick.pickers._station.features import describe
+from gpupick.pickers._station.fitted import shipped_weights
+from gpupick.pickers._station.refinement import refine
+from gpupick.pickers._station.scale import DEFAULT_BAND, scale_of
+from gpupick.pickers._station.scorer import judge
+from gpupick.pickers._station.selection import best_pairs, every_arrival
 
 
 @pytest.fixture(params=[(3, 100), (1, 100), (3, 20)], ids=str)

@@ -8,7 +8,7 @@ from unittest import mock
 from cupy.cuda import nvrtc
 from support.compile_cache import cached
 
-from gpupick._kernels import cuda
+from gpupick._kernels import cuda_launch
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
 
@@ -31,7 +31,7 @@ class Usage(NamedTuple):
 def usage_of(kernel):
     """What a kernel needs on each architecture, from the source and options that the launcher gives CuPy."""
     spy = mock.Mock()
-    cuda._function(spy, kernel)
+    cuda_launch._function(spy, kernel)
     (name,) = spy.RawModule.return_value.get_function.call_args.args
     request = spy.RawModule.call_args.kwargs
     with ThreadPoolExecutor() as threads:

@@ -58,10 +58,10 @@ class Work:
         picker._check(rate, n_samples if n_traces else 2**62)
         return cls(picker, mode, backend, rate, Grid.of(picker, mode, rate, max(n_samples, 1)))
 
-    def pick(self, samples: Array, segments: range) -> Found:
+    def pick(self, samples: Array, segments: range, first_trace: int = 0) -> Found:
         """The picks that `segments` own, from the samples in `grid.seen_by(segments)`."""
         with self.running_on(samples):
-            lanes, block = self.prepare(samples, segments)
+            lanes, block = self.prepare(samples, segments, first_trace)
             onsets = (
                 self.picker._pick_event(block)
                 if self.mode == "event"
@@ -83,13 +83,13 @@ class Work:
         with using(self.backend), cuda.turn(samples) if self.backend == "cuda" else nullcontext():
             yield
 
-    def prepare(self, samples: Array, segments: range) -> tuple[Lanes, Block]:
+    def prepare(self, samples: Array, segments: range, first_trace: int = 0) -> tuple[Lanes, Block]:
         samples = stored_form(samples if self.backend == "cuda" else to_host(samples))
         if self.backend == "cuda" and not on_device(samples):
             samples = cuda.upload(samples)
         n_mirror = max(round(self.picker._mirrored * self.grid.n_unit), 1)
         lanes = condition(samples, self.grid.starts(segments), self.grid.length, n_mirror)
-        return lanes, Block(lanes.x, self.rate, lanes.live, lanes.lead, len(samples))
+        return lanes, Block(lanes.x, self.rate, lanes.live, lanes.lead, len(samples), first_trace)
 
     def _rows(self, columns: dict[str, np.ndarray], live: Array, segments: range) -> np.ndarray:
         grid, lane = self.grid, columns["lane"]

@@ -64,7 +64,7 @@ def _chunk(
     first = max(top - halo, 0)
     segments = range(start // grid.core, ceil(stop / grid.core))
     with work.running_on(samples):
-        lanes, block = work.prepare(samples, segments)
+        lanes, block = work.prepare(samples, segments, first)
         curves = to_host(namespace(block.x).stack(list(work.picker._curves(block).values()), axis=1))
         in_gap = (to_host(lanes.n_missing) == FRAME).any(axis=1) | ~to_host(lanes.live).any(
             axis=1, keepdims=True

@@ -19,6 +19,7 @@ from gpupick._engine.plan import Plan
 from gpupick._engine.progress import Progress
 from gpupick._engine.recording import Problem, Recording
 from gpupick._engine.scheduling import choose_scheduler
+from gpupick._engine.settling import settled_on_recording
 from gpupick._engine.table import joined, pick_table
 from gpupick._engine.tasks import Done
 from gpupick._errors import GpupickError
@@ -44,7 +45,7 @@ class Job:
         refusals = []
         for recording in recordings:
             try:
-                placed = picker._on_array(recording.distance)
+                placed = settled_on_recording(picker, recording, mode)
                 work = Work.of(recording.samples.shape, recording.sampling_rate, placed, mode, "auto")
                 plans.append(Plan(len(plans), recording, work))
             except GpupickError as error:
@@ -150,7 +151,12 @@ class _Harvest:
 
     def tables(self) -> list[pd.DataFrame]:
         return [
-            pick_table(np.concatenate(rows), plan.recording, self.job.picker.name, plan.work.grid.n_unit // 2)
+            pick_table(
+                plan.work.picker._across_array(np.concatenate(rows), plan.work.rate, self.job.mode),
+                plan.recording,
+                self.job.picker.name,
+                plan.work.grid.n_unit // 2,
+            )
             for plan, rows in zip(self.job.plans, self.rows, strict=True)
         ]
 

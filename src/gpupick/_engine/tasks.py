@@ -80,7 +80,7 @@ class Task:
         traces = inside(seen, self.traces)
         samples = samples[traces, :, inside(self.work.grid.seen_by(block.segments), self.times)]
         with devices.selected(self.blocks.device):
-            rows, live = self.work.pick(samples, block.segments)
+            rows, live = self.work.pick(samples, block.segments, seen.start)
         rows["trace"] += seen.start
         if seen != block.traces:
             rows = rows[(rows["trace"] >= block.traces.start) & (rows["trace"] < block.traces.stop)]

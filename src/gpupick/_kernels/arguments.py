@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpupick._kernels.arrays import Array
+from gpupick._kernels.arrays import Array, namespace
 from gpupick._kernels.sources import Parameter
 
 STORED_DTYPES = tuple(np.dtype(name) for name in ("int16", "int32", "float32", "float64"))
@@ -16,6 +16,7 @@ INPUTS = ("In", "IntIn", "StreamIn")
 OUTPUTS = ("Out", "IntOut", "StreamOut")
 SCRATCH = ("Scratch", "IntScratch")
 STRIDED = ("Pool", "Stored")
+FIELD, FIELD_OUT = "Field", "FieldOut"
 SCALARS = {"int": np.int32, "float": np.float32}
 
 
@@ -39,10 +40,14 @@ def checked(parameter: Parameter, value: Any, n_lanes: int) -> Any:
         return SCALARS[kind](value.__index__() if kind == "int" else value)
     if kind == "Table":
         return np.ascontiguousarray(value, np.float32).ravel()
-    if kind in OUTPUTS + SCRATCH:
+    if kind in (*OUTPUTS, *SCRATCH, FIELD_OUT):
         return value if isinstance(value, tuple) else (value,)
     if value.dtype not in (STORED_DTYPES if kind == "Stored" else (dtype_of(kind),)):
         raise TypeError(f"{kind} {name} cannot be {value.dtype}")
+    if kind == FIELD:
+        if value.ndim != 3 or max(value.shape) >= 2**31:
+            raise ValueError(f"{kind} {name} cannot have shape {value.shape}")
+        return namespace(value).ascontiguousarray(value)
     if value.ndim > 3 or (kind in INPUTS and len(value) != n_lanes) or max(value.shape) >= 2**31:
         raise ValueError(f"{kind} {name} cannot have shape {value.shape} in a launch of {n_lanes} lanes")
     if n_lanes and kind in STRIDED and not value.size:

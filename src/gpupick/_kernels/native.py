@@ -4,6 +4,7 @@ import ctypes
 import struct
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from gpupick._kernels import recycling
 from gpupick._kernels.arguments import (
+    FIELD_OUT,
     OUTPUTS,
     SCALARS,
     SCRATCH,
@@ -53,23 +55,25 @@ def why_absent() -> str:
     return _load()[1]
 
 
-def run(kernel: Kernel, values: list[Any], n_lanes: int) -> list[np.ndarray]:
-    outputs, packed, alive = [], [], []
+def run(kernel: Kernel, values: list[Any], grid: tuple[int, ...]) -> list[np.ndarray]:
+    n_lanes, outputs, packed, alive = prod(grid), [], [], []
     for (kind, _), value in zip(kernel.parameters, values, strict=True):
         if kind in SCALARS:
             packed.append((0, 0, 0, 0, 0, 0, 0, value))
         elif kind in SCRATCH:
             packed.append((0, 0, *rows_and_length(value), 0, 0, 0, 0))
         else:
-            if kind in OUTPUTS:
-                outputs.append(recycling.empty((n_lanes, *value), dtype_of(kind)))
+            if kind in (*OUTPUTS, FIELD_OUT):
+                outputs.append(
+                    recycling.empty(value if kind == FIELD_OUT else (n_lanes, *value), dtype_of(kind))
+                )
                 value = as_three_axes(outputs[-1])
             alive.append(value[None, None] if kind == "Table" else _aligned(value))
             packed.append(_describe(alive[-1]))
     if n_lanes:
         longest = max(fields[3] for fields in packed)
         function = getattr(_library(n_lanes, longest), f"gpupick_{kernel.name}")
-        if not function(b"".join(_ARGUMENT.pack(*fields) for fields in packed), n_lanes):
+        if not function(b"".join(_ARGUMENT.pack(*fields) for fields in packed), *grid):
             raise MemoryError(f"no memory for the workspace of {kernel.name} on {longest} samples")
     return outputs
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 FOLDER = Path(__file__).parent / "source"
 
-_DECLARATION = re.compile(r"^KERNEL\((\w+),([^)]*)\)", re.MULTILINE)
+_DECLARATION = re.compile(r"^(KERNEL|STENCIL)\((\w+),([^)]*)\)", re.MULTILINE)
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 
 
@@ -24,15 +24,21 @@ class Kernel(NamedTuple):
     name: str
     file: str
     parameters: tuple[Parameter, ...]
+    is_stencil: bool = False
 
 
 @cache
 def kernels() -> dict[str, Kernel]:
-    """Every `KERNEL(name, parameters...)` of the source folder, by name."""
+    """Every `KERNEL(name, parameters...)` and `STENCIL` of the source folder, by name."""
     return {
-        name: Kernel(name, path.name, tuple(Parameter(*text.split()) for text in parameters.split(",")))
+        name: Kernel(
+            name,
+            path.name,
+            tuple(Parameter(*text.split()) for text in parameters.split(",")),
+            form == "STENCIL",
+        )
         for path in sorted(FOLDER.glob("*.cpp"))
-        for name, parameters in _DECLARATION.findall(path.read_text("utf-8"))
+        for form, name, parameters in _DECLARATION.findall(path.read_text("utf-8"))
     }
 
 

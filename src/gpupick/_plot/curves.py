@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from gpupick._api import characteristic, pick
+from gpupick._engine.settling import settled_on_dataarray
 from gpupick._errors import GpupickError
 from gpupick._figures import CURVE_COLOUR, canvas
 from gpupick._plot.envelope import envelope
@@ -35,7 +36,7 @@ def curves_picture(
             f"choose it with traces={scene.traces[0]} (--traces {scene.traces[0]})"
         )
     picker, options = _picker(method, settings, picks)
-    picker = picker._on_array(scene.data["distance"].to_numpy() if "distance" in scene.data.coords else None)
+    picker = settled_on_dataarray(picker, scene.data, options["mode"])
     nearby = _with_neighbours(scene, picker)
     curves = characteristic(nearby.data, picker, **options)
     marks = nearby.marks(pick(nearby.data, picker, **options)) if picks is None else scene.marks(picks)

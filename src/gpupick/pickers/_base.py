@@ -9,6 +9,7 @@ from gpupick._errors import GpupickError
 from gpupick._kernels import Array
 from gpupick.ops._filter import Sections, butterworth
 from gpupick.pickers._block import Block, Onsets
+from gpupick.pickers._geometry import Geometry
 from gpupick.pickers._settings import Band, Settings
 
 # A corner above this share of the sampling rate would remove next to nothing.
@@ -50,9 +51,13 @@ class Picker(Settings):
         """The level that matters on each curve that has one."""
         return {}
 
-    def _on_array(self, distance: np.ndarray | None) -> Self:
-        """The picker for traces at these metres along a line."""
+    def _on_array(self, geometry: Geometry, mode: str) -> Self:
+        """The picker for traces at these positions."""
         return self
+
+    def _across_array(self, rows: np.ndarray, rate: float, mode: str) -> np.ndarray:
+        """A last step on the host, which sees the picks of all blocks of a recording as a record array."""
+        return rows
 
     @property
     def _trace_context(self) -> int:

@@ -24,6 +24,7 @@ class Block:
     live: Array  # (lane, component): 1 if the component is there, else 0
     lead: Array  # (lane,): the vertical, or the first component there is
     n_traces: int
+    first_trace: int = 0  # the position of trace 0 in the recording, and so in its `Geometry`
 
     @property
     def n_samples(self) -> int:

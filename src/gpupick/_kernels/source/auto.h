@@ -1,16 +1,16 @@
-// What the kernels of the `auto` picker share. Its stages are described in pickers/_auto/.
+// What the kernels of the `auto` picker share. Its stages are described in pickers/_station/.
 #pragma once
 #include "lanes.h"
 
-// N_BANDS, CELL, N_EDGE_CELLS and SILENCE in pickers/_auto/scale.py.
+// N_BANDS, CELL, N_EDGE_CELLS and SILENCE in pickers/_station/scale.py.
 constexpr int kBands = 5, kCell = 8, kEdgeCells = 32;
 constexpr float kSilence = 1e-18f;
 
-// Columns of the tables in pickers/_auto/tables.py: of places, of verdicts, of guesses.
+// Columns of the tables in pickers/_station/tables.py: of places, of verdicts, of guesses.
 constexpr int kLane = 0, kFrame = 1, kSpread = 2, kChanceOfP = 3, kChanceOfS = 4, kShift = 5;
 constexpr int kPhase = 3, kScore = 4;
 
-// BAND_WEIGHTS in pickers/_auto/scale.py.
+// BAND_WEIGHTS in pickers/_station/scale.py.
 LANE float band_weight(int band) {
   return band == 0 ? 0.25f : band == 1 ? 0.5f : band == 2 ? 0.8f : band == 3 ? 1.f : 1.2f;
 }

@@ -1,4 +1,4 @@
-// From samples to band energies and candidates. See energies.py and candidates.py in pickers/_auto/.
+// From samples to band energies and candidates. See energies.py and candidates.py in pickers/_station/.
 #include "auto.h"
 #include "filter.h"
 

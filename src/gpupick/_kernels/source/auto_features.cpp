@@ -1,4 +1,4 @@
-// A lane is one candidate. See pickers/_auto/features.py, which gives the order of the features.
+// A lane is one candidate. See pickers/_station/features.py, which gives the order of the features.
 #include "auto.h"
 
 constexpr int kWindows = 18, kNear = 16, kFar = 31;

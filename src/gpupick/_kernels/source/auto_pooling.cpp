@@ -1,4 +1,4 @@
-// Band energies pooled across neighbouring traces. See pooling.py in pickers/_auto/.
+// Band energies pooled across neighbouring traces. See pooling.py in pickers/_station/.
 #include "auto.h"
 #include "stack.h"
 

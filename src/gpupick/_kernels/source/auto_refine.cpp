@@ -1,4 +1,4 @@
-// A lane is one guess. See pickers/_auto/refinement.py, which gives the order of the cues.
+// A lane is one guess. See pickers/_station/refinement.py, which gives the order of the cues.
 #include "auto.h"
 #include "filter.h"
 

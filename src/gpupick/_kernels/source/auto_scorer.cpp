@@ -1,4 +1,4 @@
-// A lane is one candidate, in order of trace and time. See pickers/_auto/scorer.py.
+// A lane is one candidate, in order of trace and time. See pickers/_station/scorer.py.
 #include "auto.h"
 
 // What a candidate tells those after it, and as many numbers for those before it.

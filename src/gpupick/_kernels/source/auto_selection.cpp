@@ -1,4 +1,4 @@
-// From verdicts on candidates to guesses. See pickers/_auto/selection.py.
+// From verdicts on candidates to guesses. See pickers/_station/selection.py.
 #include "auto.h"
 
 LANE Real chance_of(Pool verdicts, Index row, Index phase) {

@@ -1,4 +1,4 @@
-// A lane is one onset. See pickers/_auto/sharpening.py.
+// A lane is one onset. See pickers/_station/sharpening.py.
 #include "filter.h"
 
 KERNEL(auto_sharpen, Pool x, IntIn lane, IntIn sample, IntIn phase, Table view, int factor, int n_noise, int n_lead,

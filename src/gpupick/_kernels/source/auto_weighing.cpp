@@ -1,4 +1,4 @@
-// What the neighbourhood says of each candidate and each onset. See weighing.py and wavefront.py in pickers/_auto/.
+// What the neighbourhood says of each candidate and each onset. See weighing.py and wavefront.py in pickers/_station/.
 #include "auto.h"
 
 // In the order of RAMPS in weighing.py.

@@ -8,12 +8,41 @@ LANE int clamp_index(int t, int n) { return t < 0 ? 0 : t < n ? t : n - 1; }
 
 LANE Index clamp_index(Index t, int n) { return t < 0 ? splat(0) : t < n ? t : splat(n - 1); }
 
-// The spare slots of the last tile repeat its last lane.
-LANE Index this_lane() {
+LANE Index slot_numbers() {
   Index slots = {};
   UNROLL for (int slot = 0; slot < kWidth; ++slot) slots[slot] = slot;
-  return clamp_index(slots, n_lanes_of_tile) + first_lane_of_tile;
+  return slots;
 }
+
+// The spare slots of the last tile repeat its last lane.
+LANE Index this_lane() { return clamp_index(slot_numbers(), n_lanes_of_tile) + first_lane_of_tile; }
+
+// A masked load touches no memory in the slots that are off, and needs no branch.
+LANE Real load_columns(const float* row, int first, int n) {
+#if defined(__AVX512F__)
+  return __builtin_ia32_loadups512_mask(row + first, Real{}, __builtin_ia32_ucmpd512_mask(slot_numbers() + first, splat(n), 1, -1));
+#else
+  if (__builtin_expect(first >= 0 && first + kWidth <= n, 1)) return load(row + first);
+#if defined(__AVX2__)
+  const Index columns = slot_numbers() + first;
+  return __builtin_ia32_maskloadps256(reinterpret_cast<const Real*>(row + first), (columns >= 0) & (columns < n));
+#else
+  Real values = {};
+  for (int slot = 0; slot < kWidth; ++slot)
+    if (first + slot >= 0 && first + slot < n) values[slot] = row[first + slot];
+  return values;
+#endif
+#endif
+}
+
+LANE void store_columns(float* row, int first, int n, Real values) {
+  if (__builtin_expect(first >= 0 && first + kWidth <= n, 1)) return (void)std::memcpy(row + first, &values, sizeof values);
+  const int begin = clamp_index(-first, kWidth + 1), end = clamp_index(n - first, kWidth + 1);
+  const Real copy = values;
+  if (begin < end) std::memcpy(row + first + begin, reinterpret_cast<const float*>(&copy) + begin, (end - begin) * sizeof(float));
+}
+
+#include "target/fields.h"
 
 enum class Role { in, out, scratch };
 

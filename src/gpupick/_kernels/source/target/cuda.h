@@ -3,6 +3,7 @@
 #pragma once
 #define LANE __device__ __forceinline__
 #define KERNEL(name, ...) LANE void name##_lane(__VA_ARGS__)
+#define STENCIL(name, ...) LANE void name##_lane(int plane, int row, Column column, __VA_ARGS__)
 #define UNROLL _Pragma("unroll")
 #include "target/stored.h"
 
@@ -23,6 +24,24 @@ LANE Real fused(Real a, Real b, Real c) { return fmaf(a, b, c); }
 LANE Real square_root(Real x) { return sqrtf(x); }
 LANE Index this_lane() { return blockIdx.x * blockDim.x + threadIdx.x; }
 LANE int clamp_index(int t, int n) { return t < 0 ? 0 : t < n ? t : n - 1; }
+
+LANE Index slot_numbers() { return 0; }
+LANE Real load_columns(const float* row, int first, int n) { return unsigned(first) < unsigned(n) ? row[first] : 0.f; }
+LANE void store_columns(float* row, int first, int n, Real value) {
+  if (unsigned(first) < unsigned(n)) row[first] = value;
+}
+#include "target/fields.h"
+
+struct Cell {
+  int plane, row;
+  Column column;
+};
+
+LANE Cell this_cell(int n_rows, int n) {
+  const unsigned long long cell = (unsigned long long)blockIdx.x * blockDim.x + threadIdx.x;
+  const unsigned rows = cell / n;
+  return {int(rows / n_rows), int(rows % n_rows), {int(cell - (unsigned long long)rows * n)}};
+}
 
 // A GPU hides the wait for memory behind other warps.
 struct Prefetch {

@@ -31,6 +31,8 @@ struct Passing {
     if constexpr (std::is_same_v<T, Table>) return {static_cast<const float*>(a.data), int(a.n)};
     else if constexpr (std::is_same_v<T, Pool>) return {strided};
     else if constexpr (std::is_same_v<T, Stored>) return {strided, int(a.number)};
+    else if constexpr (std::is_same_v<T, Field> || std::is_same_v<T, FieldOut>)
+      return {static_cast<float*>(a.data), int(a.n_lanes), int(a.n_rows), int(a.n)};
     else return T(a.number);
   }
 };
@@ -79,6 +81,29 @@ bool run(void (*kernel)(T...), const Argument* arguments, int n_lanes) {
   return run_tiles(kernel, arguments, n_lanes, std::index_sequence_for<T...>{});
 }
 
+// Rows change fastest, for those of one plane mostly read the same columns of the inputs.
+template <auto kStencil, class... T>
+void run_cells(int n_planes, int n_rows, int n, T... values) {
+  [[maybe_unused]] const FlushDenormals flush;
+  for (int plane = 0; plane < n_planes; ++plane)
+    for (int first = 0; first < n; first += kWidth)
+      for (int row = 0; row < n_rows; ++row) kStencil(plane, row, Column{first}, values...);
+}
+
+template <auto kStencil, class... T>
+struct Stencil {
+  template <std::size_t... kIndex>
+  static void run(const Argument* arguments, int n_planes, int n_rows, int n, std::index_sequence<kIndex...>) {
+    run_cells<kStencil>(n_planes, n_rows, n, Passing<T>::value(arguments[kIndex], nullptr)...);
+  }
+};
+
+template <auto kStencil, class... T>
+bool run_stencil(void (*)(int, int, Column, T...), const Argument* arguments, int n_planes, int n_rows, int n) {
+  Stencil<kStencil, T...>::run(arguments, n_planes, n_rows, n, std::index_sequence_for<T...>{});
+  return true;
+}
+
 #define EXPORT extern "C" __attribute__((visibility("default")))
 #define KERNEL(name, ...)                                                \
   __attribute__((noinline)) static void name##_lane(__VA_ARGS__);        \
@@ -86,3 +111,9 @@ bool run(void (*kernel)(T...), const Argument* arguments, int n_lanes) {
     return run(name##_lane, arguments, n_lanes);                         \
   }                                                                      \
   static void name##_lane(__VA_ARGS__)
+#define STENCIL(name, ...)                                                                   \
+  static LANE void name##_lane(int plane, int row, Column column, __VA_ARGS__);              \
+  EXPORT int gpupick_##name(const Argument* arguments, int n_planes, int n_rows, int n) {    \
+    return run_stencil<name##_lane>(name##_lane, arguments, n_planes, n_rows, n);            \
+  }                                                                                          \
+  static LANE void name##_lane(int plane, int row, Column column, __VA_ARGS__)

@@ -11,9 +11,9 @@ import numpy as np
 
 from gpupick._kernels import Array, fused, launch
 from gpupick.ops._sums import ratio
-from gpupick.pickers._auto.fitted import compressed, contrast_of
-from gpupick.pickers._auto.scale import BAND_WEIGHTS, CELL, N_BANDS, N_EDGE_CELLS, SILENCE
-from gpupick.pickers._auto.tables import FRAME, LANE
+from gpupick.pickers._station.fitted import compressed, contrast_of
+from gpupick.pickers._station.scale import BAND_WEIGHTS, CELL, N_BANDS, N_EDGE_CELLS, SILENCE
+from gpupick.pickers._station.tables import FRAME, LANE
 
 # Edges of the windows, counted from the candidate: the near ones in frames, the far ones in cells.
 _NEAR = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16])

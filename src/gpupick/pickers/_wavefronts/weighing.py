@@ -7,8 +7,7 @@ the values at which it is 0 and 1.
 import numpy as np
 
 from gpupick._kernels import Array, fused, launch
-from gpupick.pickers._auto.pooling import Pooled
-from gpupick.pickers._auto.tables import (
+from gpupick.pickers._station.tables import (
     CHANCE_OF_P,
     CHANCE_OF_S,
     FRAME,
@@ -16,6 +15,7 @@ from gpupick.pickers._auto.tables import (
     N_VERDICT_COLUMNS,
     neighbours,
 )
+from gpupick.pickers._wavefronts.pooling import Pooled
 
 # In the order of `Ramp` in auto_weighing.cpp.
 RAMPS = {

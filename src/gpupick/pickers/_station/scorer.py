@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import softmax
 
 from gpupick._kernels import Array, fused, launch
-from gpupick.pickers._auto.features import N_PER_BAND, N_PER_CHANNEL
-from gpupick.pickers._auto.fitted import Weights, octaves, rectified, weigh
-from gpupick.pickers._auto.scale import N_BANDS
-from gpupick.pickers._auto.tables import N_VERDICT_COLUMNS, neighbours
+from gpupick.pickers._station.features import N_PER_BAND, N_PER_CHANNEL
+from gpupick.pickers._station.fitted import Weights, octaves, rectified, weigh
+from gpupick.pickers._station.scale import N_BANDS
+from gpupick.pickers._station.tables import N_VERDICT_COLUMNS, neighbours
 
 # A candidate hears this many others on each side, at most this many frames away.
 N_HEARD, REACH = 48, 360.0

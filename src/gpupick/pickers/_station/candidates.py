@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter1d
 
 from gpupick._kernels import Array, fused, launch, namespace
 from gpupick.ops._sums import ratio
-from gpupick.pickers._auto.scale import BAND_WEIGHTS, CELL, N_BANDS, N_EDGE_CELLS, SILENCE
+from gpupick.pickers._station.scale import BAND_WEIGHTS, CELL, N_BANDS, N_EDGE_CELLS, SILENCE
 
 LEAST_CONTRAST = 0.5
 _N_BEFORE, _N_AFTER = 6, 4

@@ -9,10 +9,10 @@ from gpupick._kernels import Array, fused, launch, namespace
 from gpupick.ops._filter import butterworth, filtered
 from gpupick.ops._sums import ratio
 from gpupick.ops._windows import windows
-from gpupick.pickers._auto.aperture import Aperture
-from gpupick.pickers._auto.scale import Scale
-from gpupick.pickers._auto.weighing import RAMPS, near_peak, ramp
 from gpupick.pickers._block import Block, Onsets, P
+from gpupick.pickers._station.scale import Scale
+from gpupick.pickers._wavefronts.aperture import Aperture
+from gpupick.pickers._wavefronts.weighing import RAMPS, near_peak, ramp
 
 # A neighbour's onset is the same arrival within this many frames, plus the steepest moveout.
 _SAME = 10

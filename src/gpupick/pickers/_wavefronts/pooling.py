@@ -11,8 +11,8 @@ import numpy as np
 
 from gpupick._kernels import Array, fused, launch
 from gpupick.ops._sums import ratio
-from gpupick.pickers._auto.aperture import Aperture
-from gpupick.pickers._auto.scale import BAND_WEIGHTS, SILENCE
+from gpupick.pickers._station.scale import BAND_WEIGHTS, SILENCE
+from gpupick.pickers._wavefronts.aperture import Aperture
 
 # A moveout holds for a stretch of this many frames, and is judged on this many more at either end.
 _STRETCH, _MARGIN = 32, 8

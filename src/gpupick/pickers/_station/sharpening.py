@@ -9,8 +9,8 @@ import numpy as np
 from gpupick._kernels import Array, fused, launch
 from gpupick.ops._filter import filtered, section_table
 from gpupick.ops._windows import windows
-from gpupick.pickers._auto.scale import Scale
 from gpupick.pickers._block import Onsets
+from gpupick.pickers._station.scale import Scale
 
 # Seconds at the default band: of noise before the pick, after as long for the filter to settle; searched for
 # the jump; and by which the onset precedes it.

@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from gpupick.pickers._auto.scale import FRAME
+from gpupick.pickers._station.scale import FRAME
 
 # Traces read on each side, spread over the aperture. Closer channels mostly repeat each other's noise.
 N_TAPS = 8

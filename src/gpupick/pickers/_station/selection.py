@@ -3,8 +3,9 @@
 import numpy as np
 
 from gpupick._kernels import Array, fused, launch
-from gpupick.pickers._auto.scorer import N_HEARD, REACH
-from gpupick.pickers._auto.tables import (
+from gpupick.pickers._block import P, S
+from gpupick.pickers._station.scorer import N_HEARD, REACH
+from gpupick.pickers._station.tables import (
     CHANCE_OF_P,
     CHANCE_OF_S,
     FRAME,
@@ -15,7 +16,6 @@ from gpupick.pickers._auto.tables import (
     SPREAD,
     neighbours,
 )
-from gpupick.pickers._block import P, S
 
 # Candidates this many frames apart stand for one arrival, so their chances add up. Peaks are 3 apart or more.
 _SAME, _N_SAME = 9.0, 3

@@ -7,7 +7,7 @@ from scipy import signal
 
 from gpupick._kernels import CHUNK, Array, fused, launch
 from gpupick.ops._filter import Sections, filtered, section_table
-from gpupick.pickers._auto.scale import N_BANDS, Scale
+from gpupick.pickers._station.scale import N_BANDS, Scale
 
 
 def decimated(x: Array, factor: int) -> Array:

@@ -17,10 +17,10 @@ from gpupick._kernels import Array, fused, launch
 from gpupick.ops._filter import filtered, section_table
 from gpupick.ops._sums import ratio
 from gpupick.ops._windows import windows
-from gpupick.pickers._auto.fitted import Weights, compressed, contrast_of, octaves, rectified, weigh
-from gpupick.pickers._auto.scale import Scale
-from gpupick.pickers._auto.tables import FRAME, LANE, PHASE, SCORE, SPREAD
 from gpupick.pickers._block import Onsets, P
+from gpupick.pickers._station.fitted import Weights, compressed, contrast_of, octaves, rectified, weigh
+from gpupick.pickers._station.scale import Scale
+from gpupick.pickers._station.tables import FRAME, LANE, PHASE, SCORE, SPREAD
 
 # Seconds at the default band: searched on each side of a guess; seen beyond that; left to the filters to
 # settle; and read for the direction of motion.
