@@ -67,6 +67,7 @@ class Work:
                 if self.mode == "event"
                 else self.picker._pick_continuous(block)
             )
+            onsets = self.picker._at_full_rate(block, onsets)
             measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, self.grid.n_unit)
             columns = {
                 name: x for name, x in (onsets._asdict() | measures._asdict()).items() if x is not None
@@ -89,7 +90,10 @@ class Work:
             samples = cuda.upload(samples)
         n_mirror = max(round(self.picker._mirrored * self.grid.n_unit), 1)
         lanes = condition(samples, self.grid.starts(segments), self.grid.length, n_mirror)
-        return lanes, Block(lanes.x, self.rate, lanes.live, lanes.lead, len(samples), first_trace)
+        factor = self.picker._decimation(self.rate)
+        return lanes, Block(
+            lanes.x, self.rate, lanes.live, lanes.lead, len(samples), first_trace, factor, lanes.n_missing
+        )
 
     def _rows(self, columns: dict[str, np.ndarray], live: Array, segments: range) -> np.ndarray:
         grid, lane = self.grid, columns["lane"]

@@ -73,6 +73,14 @@ class Picker(Settings):
         """How many times fewer samples than it is given the picker works on."""
         return 1
 
+    def _alignment(self, rate: float) -> int:
+        """The samples after which the picker's frames repeat. Lanes start on multiples of it in UTC."""
+        return self._decimation(rate)
+
+    def _at_full_rate(self, block: Block, onsets: Onsets) -> Onsets:
+        """A last correction of each pick by itself, from `block.windows` within a timescale of it."""
+        return onsets
+
     def _windows(self) -> dict[str, int]:
         """The fields that are durations, each with the fewest samples that it may hold."""
         return {}

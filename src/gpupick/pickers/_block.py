@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpupick._kernels import Array, namespace
+from gpupick.ops._condition import FRAME
 from gpupick.ops._windows import rows, windows
 
 P, S = 0, 1
@@ -25,6 +26,30 @@ class Block:
     lead: Array  # (lane,): the vertical, or the first component there is
     n_traces: int
     first_trace: int = 0  # the position of trace 0 in the recording, and so in its `Geometry`
+    factor: int = 1  # the picker's `_decimation`
+    n_missing: Array | None = None  # as in `Lanes`
+
+    @cached_property
+    def decimated(self) -> Array:
+        """(lane, component, time) at `rate / factor`. Sample m is centred on sample `m * factor`."""
+        from gpupick.pickers._station.energies import decimated
+
+        return decimated(self.x, self.factor)
+
+    def windows(self, lane: Array, start: Array, length: int) -> Array:
+        """(window, component, time) at the full rate, in the units of `decimated` but for an offset."""
+        return windows(self.x, lane, start, length)
+
+    def recorded(self, hop: int) -> Array:
+        """(lane, frame), for frames of `hop` decimated samples: 1 on data, 0 in gaps and padding."""
+        xp, n_frames = namespace(self.live), self.decimated.shape[2] // hop
+        is_live = self.live.max(axis=1, keepdims=True).astype(np.float32)
+        if self.n_missing is None or not len(is_live):
+            return xp.repeat(is_live, n_frames, axis=1)
+        has_gap = (self.n_missing.max(axis=1) > 0).astype(np.int32)
+        n_gaps, starts = has_gap.cumsum(axis=1, dtype=np.int32), xp.arange(n_frames) * (hop * self.factor)
+        first, last = starts // FRAME, (starts + hop * self.factor - 1) // FRAME
+        return is_live * (n_gaps[:, last] - n_gaps[:, first] + has_gap[:, first] == 0)
 
     @property
     def n_samples(self) -> int:
@@ -32,7 +57,7 @@ class Block:
 
     @cached_property
     def lanes(self) -> Array:
-        return namespace(self.x).arange(len(self.x), dtype=np.int32)
+        return namespace(self.live).arange(len(self.live), dtype=np.int32)
 
     @cached_property
     def vertical(self) -> Array:
@@ -45,7 +70,7 @@ class Block:
     def cut(self, lane: Array, start: Array, length: int) -> Self:
         """A block whose lanes are windows of these."""
         x = windows(self.x, lane, start, length)
-        return replace(self, x=x, live=self.live[lane], lead=self.lead[lane], n_traces=len(x))
+        return replace(self, x=x, live=self.live[lane], lead=self.lead[lane], n_traces=len(x), n_missing=None)
 
 
 class Onsets(NamedTuple):
