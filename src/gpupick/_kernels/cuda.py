@@ -58,6 +58,13 @@ def turn(samples: Array) -> Iterator[None]:
             idle.put(stream)
 
 
+@contextmanager
+def uploaded(samples: Array) -> Iterator[Array]:
+    """The samples on the GPU, for the length of their turn."""
+    with turn(samples):
+        yield samples if on_device(samples) else upload(samples)
+
+
 def upload(samples: np.ndarray) -> Array:
     """One copy to the device, keeping the dtype and the order in memory.
 
