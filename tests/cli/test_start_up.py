@@ -13,7 +13,7 @@ from support.archives import counts, write_prodml
 
 import gpupick
 from gpupick._cli import COMMANDS, main
-from gpupick._io.formats import other_das
+from gpupick._io.formats import dascore_formats
 from gpupick.pickers._registry import METHODS
 
 
@@ -110,6 +110,6 @@ def test_a_missing_extra_is_named(extra, module, arguments, monkeypatch, capsys)
     monkeypatch.setitem(sys.modules, module, None)
     # Earlier tests may have found the module, and kept it.
     monkeypatch.delitem(sys.modules, "gpupick._engine.cluster", raising=False)
-    other_das._versions.cache_clear()
+    dascore_formats._versions.cache_clear()
     assert main(["pick", *arguments, "-o", "picks.csv"]) == 1
     assert re.fullmatch(rf"gpupick: error: .*pip install 'gpupick\[{extra}\]'.*\n", capsys.readouterr().err)

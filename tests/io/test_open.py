@@ -14,9 +14,9 @@ from support.archives import START, after, counts, only_recording, read, trace, 
 
 import gpupick
 from gpupick import GpupickError
-from gpupick._io import lazy
-from gpupick._io.canonical import timed_array
 from gpupick._io.formats.raw import RawReader
+from gpupick._io.views import lazy
+from gpupick._io.views.dataarray import timed_array
 
 MONTH = 30 * 86400
 VALUES = counts(3, 1000)

@@ -1,4 +1,4 @@
-"""NumPy, CuPy and dask arrays as Recordings, without a copy or a look at the samples."""
+"""NumPy, CuPy and dask arrays as the samples of a Recording, without a copy or a look at the samples."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError
-from gpupick._io.clock import required_rate
 from gpupick._kernels import on_device, to_host
 from gpupick._libraries import is_instance
 
@@ -120,14 +118,3 @@ def trace_table(columns: Mapping[str, Any], start: Any = 0, first_sample: Any = 
         "first_sample": np.full(n_traces, first_sample, np.int64),
     }
     return pd.DataFrame(leading | dict(columns), index=pd.RangeIndex(n_traces, name="trace"))
-
-
-@lru_cache(maxsize=8)
-def _numbered_traces(n_traces: int) -> pd.DataFrame:
-    return trace_table({"station": numbered_stations(n_traces)})
-
-
-def array_recording(array: Any, sampling_rate: float | None) -> Recording:
-    cube = as_cube(array)
-    rate = required_rate(sampling_rate, "an array")
-    return Recording(ArraySamples(cube), rate, _numbered_traces(cube.shape[0]).copy())

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 from gpupick._engine.recording import Problem, Recording
 from gpupick._errors import GpupickError
 from gpupick._io.arrays import ArraySamples
-from gpupick._io.clock import checked_rate
-from gpupick._io.extents import split_in_time
+from gpupick._io.assembly.recordings import recordings_in
+from gpupick._io.assembly.stacking import single_recording
+from gpupick._io.assembly.windows import split_in_time
 from gpupick._io.fibre import along_fibre
-from gpupick._io.opening import single_recording
 from gpupick._io.problems import report
-from gpupick._io.survey import survey
+from gpupick._io.timing.clock import checked_rate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +30,7 @@ def as_recordings(
     """
     recordings, problems = at_stated_rate(data, sampling_rate, strict)
     if events and any(not isinstance(recording.samples, ArraySamples) for recording in recordings):
-        from gpupick._io.event_cuts import cuts_apart
+        from gpupick._io.assembly.event_cuts import cuts_apart
 
         return cuts_apart(recordings), problems
     return [part for recording in recordings for part in split_in_time(recording)], problems
@@ -40,7 +40,7 @@ def as_dataarray(
     data: Any, sampling_rate: float | None = None, strain_rate: bool = False, remove_common_mode: bool = False
 ) -> "xr.DataArray":
     """`data` in the form that `open` gives, lazy unless it is an array in memory. It is never resampled."""
-    from gpupick._io.canonical import to_dataarray
+    from gpupick._io.views.dataarray import to_dataarray
 
     recordings, problems = at_stated_rate(data, sampling_rate, strict=False)
     report(problems, strict=False)
@@ -50,7 +50,7 @@ def as_dataarray(
 
 def at_stated_rate(data: Any, rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
     rate = None if rate is None else checked_rate(rate)
-    recordings, problems = survey(data, rate, strict)
+    recordings, problems = recordings_in(data, rate, strict)
     for own in (recording.sampling_rate for recording in recordings):
         if rate is not None and abs(own - rate) > RATE_TOLERANCE * rate:
             raise GpupickError(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gpupick._io.arrays import check_dtype, numbered_stations
-from gpupick._io.clock import checked_rate
+from gpupick._io.timing.clock import checked_rate
 
 GATHERS = "gathers"
 

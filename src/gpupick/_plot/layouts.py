@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpupick._engine.recording import Recording
-from gpupick._io.opening import are_alike, several_layouts
+from gpupick._io.assembly.stacking import are_alike, several_layouts
 from gpupick._plot.scene import trace_column, trace_positions
 
 

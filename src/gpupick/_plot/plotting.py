@@ -11,11 +11,11 @@ from matplotlib.figure import Figure, FigureBase
 from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError, unknown, warn
 from gpupick._figures import finished
-from gpupick._io.canonical import to_dataarray
+from gpupick._io.assembly.stacking import single_recording
 from gpupick._io.fibre import along_fibre
 from gpupick._io.inputs import at_stated_rate
-from gpupick._io.opening import single_recording
 from gpupick._io.problems import report
+from gpupick._io.views.dataarray import to_dataarray
 from gpupick._plot.curves import curves_picture
 from gpupick._plot.layouts import one_layout
 from gpupick._plot.scene import select

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gpupick._engine.recording import Problem
 from gpupick._errors import GpupickError
-from gpupick._io.formats import gridded, hdf5, miniseed, other_das, other_seismic, sac, segy, sentek
+from gpupick._io.formats import dascore_formats, hdf5, miniseed, netcdf_zarr, obspy_formats, sac, segy, sentek
 from gpupick._io.pieces import Piece
 
 HEAD_BYTES = 4096
@@ -29,7 +29,7 @@ def scan_file(path: str, fallback_rate: float | None) -> Iterable[Piece | Proble
     """Read the headers of one file. Raises if there is nothing in it to use."""
     status = Path(path).stat()
     if stat.S_ISDIR(status.st_mode):
-        return gridded.scan(path, "zarr", fallback_rate)
+        return netcdf_zarr.scan(path, "zarr", fallback_rate)
     if not stat.S_ISREG(status.st_mode):
         raise GpupickError("not a regular file")
     with Path(path).open("rb") as file:
@@ -39,13 +39,13 @@ def scan_file(path: str, fallback_rate: float | None) -> Iterable[Piece | Proble
     if any(head.startswith(b"\x89HDF", offset) for offset in (0, 512, 1024, 2048)):
         return hdf5.scan(path, fallback_rate)
     if head.startswith((b"CDF\x01", b"CDF\x02")):
-        return gridded.scan(path, "scipy", fallback_rate)
-    for format_ in (miniseed, other_das, sentek, sac, segy):
+        return netcdf_zarr.scan(path, "scipy", fallback_rate)
+    for format_ in (miniseed, dascore_formats, sentek, sac, segy):
         if format_.recognises(path, head):
             return format_.scan(path)
     for signatures, cause in REFUSED.items():
         if head.startswith(signatures):
             raise GpupickError(cause)
-    if not (pieces := other_seismic.scan(path)):
+    if not (pieces := obspy_formats.scan(path)):
         raise GpupickError("not a waveform file in any known format")
     return pieces

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gpupick._errors import GpupickError
-from gpupick._io.formats import gridded, other_das
+from gpupick._io.formats import dascore_formats, netcdf_zarr
 from gpupick._io.formats.datasets import open_hdf5
 from gpupick._io.formats.interrogators import SCANNERS, plain_file
 from gpupick._io.pieces import Piece
@@ -15,8 +15,8 @@ def scan(path: str, fallback_rate: float | None) -> Sequence[Piece]:
             if pieces := list(scanner(file)):
                 return pieces
         netcdf = "_NCProperties" in file.attrs or any("DIMENSION_LIST" in x.attrs for x in file.values() if x)
-        if not netcdf and (pieces := plain_file(file, fallback_rate) or other_das.scan_hdf5(file)):
+        if not netcdf and (pieces := plain_file(file, fallback_rate) or dascore_formats.scan_hdf5(file)):
             return pieces
     if not netcdf:
         raise GpupickError("an HDF5 file in no known waveform format")
-    return gridded.scan(path, "h5netcdf", fallback_rate)
+    return netcdf_zarr.scan(path, "h5netcdf", fallback_rate)

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from gpupick._errors import GpupickError
-from gpupick._io import clock
 from gpupick._io.formats.datasets import path_of, stored
 from gpupick._io.formats.pickled import strings_in
-from gpupick._io.jitter import timing_of_jittery
 from gpupick._io.pieces import Piece, fibre_layout
+from gpupick._io.timing import clock
+from gpupick._io.timing.jitter import timing_of_jittery
 from gpupick._io.units import SECONDS, in_metres, is_unit, time_unit
 
 

@@ -17,10 +17,10 @@ import numpy as np
 
 from gpupick._engine.recording import Problem
 from gpupick._errors import GpupickError
-from gpupick._io import clock
-from gpupick._io.from_obspy import is_waveform, trace_piece
+from gpupick._io.formats.obspy_traces import is_waveform, trace_piece
 from gpupick._io.pieces import PartlyReadError, Piece, Stored
 from gpupick._io.problems import cause_of
+from gpupick._io.timing import clock
 
 BLOCK_BYTES = 2**19
 SHORTEST_RECORD = 128

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from gpupick._errors import GpupickError
-from gpupick._io import clock
 from gpupick._io.formats.raw import raw_array
 from gpupick._io.pieces import Channel, Piece, label_of
+from gpupick._io.timing import clock
 
 HEADER_BYTES = 632
 VERSION = slice(304, 308)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpupick._errors import GpupickError, require
-from gpupick._io import clock
 from gpupick._io.pieces import Piece, Stored, gather_layout
+from gpupick._io.timing import clock
 
 SAMPLE_FORMATS = {1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16}
 # Byte positions in a trace header: year, day, hour, minute, second, and the recording delay in ms.

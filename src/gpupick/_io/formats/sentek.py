@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from gpupick._errors import GpupickError
-from gpupick._io import clock
 from gpupick._io.formats.raw import raw_array
-from gpupick._io.jitter import tolerance
 from gpupick._io.pieces import Piece, fibre_layout
+from gpupick._io.timing import clock
+from gpupick._io.timing.jitter import tolerance
 
 FLOAT = np.dtype("<f4")
 N_HEADER = 6

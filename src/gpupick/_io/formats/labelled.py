@@ -8,23 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from gpupick._components import slots_of_labels
-from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError
-from gpupick._io import clock
 from gpupick._io.arrays import (
     ArraySamples,
     as_cube,
     check_dtype,
     is_array,
-    is_dask,
     numbered_stations,
-    trace_table,
 )
-from gpupick._io.assembly import assemble
-from gpupick._io.extents import with_extents
-from gpupick._io.original_time import on_present_clock
 from gpupick._io.pieces import Piece, table_layout
-from gpupick._io.time_index import TimeIndex
+from gpupick._io.timing import clock
+from gpupick._io.timing.original_time import on_present_clock
+from gpupick._io.timing.time_index import TimeIndex
 from gpupick._io.units import TimeUnit, in_metres, time_unit
 from gpupick._schema import COLUMNS, SOURCE_TRACE
 
@@ -172,23 +167,3 @@ def pieces_of(data: xr.DataArray, source: str, rows: Any, timing: clock.Timing) 
     layout = table_layout(columns, rows.shape[0] // max(len(columns["station"]), 1))
     time_major = data.dims[0] == axes.time
     return [Piece(source, layout, t, timing.rate, rows[:, a:b], time_major) for a, b, t in timing.runs]
-
-
-def dataarray_recordings(data: xr.DataArray, fallback: float | None) -> list[Recording]:
-    axes = axes_of(data)
-    timing = timing_of(data, axes.time, fallback)
-    if len(timing.runs) > 1 and data.size:
-        return assemble(pieces_of(data, "the DataArray", rows_of(data, axes), timing))
-    samples = _still_on_disk(data, axes) or samples_of(data, axes)
-    traces = trace_table(columns_of(data, axes, timing), timing.runs[0][2])
-    return [with_extents(Recording(samples, timing.rate, traces))]
-
-
-def _still_on_disk(data: xr.DataArray, axes: Axes) -> Any:
-    """The files behind an array from `open`, which know their gaps and can be read exactly."""
-    in_order = data.dims == tuple(dim for dim in axes if dim is not None) and axes.trace is not None
-    if not is_dask(data.data) or not in_order or slots_in(data, axes.component) not in (None, (0, 1, 2)):
-        return None
-    from gpupick._io.lazy import samples_behind
-
-    return samples_behind(data.data)

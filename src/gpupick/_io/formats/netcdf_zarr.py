@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gpupick._errors import GpupickError, require
-from gpupick._io.clock import timing_of_ties
 from gpupick._io.pieces import Piece, Stored
+from gpupick._io.timing.clock import timing_of_ties
 
 NAMES = {"zarr": "Zarr", "h5netcdf": "NetCDF", "scipy": "NetCDF"}
 PREFERRED = ("waveforms", "data")
@@ -20,7 +20,7 @@ PICKLE_CODEC = re.compile(r"(numcodecs\.)?pickle")
 
 
 @dataclass(frozen=True, slots=True)
-class GriddedReader:
+class XarrayReader:
     """A part's key is the name of the variable, its Axes, and its number of components."""
 
     path: str
@@ -37,7 +37,7 @@ class GriddedReader:
         )  # fmt: skip
 
     def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
-        from gpupick._io.labelled import rows_of
+        from gpupick._io.formats.labelled import rows_of
 
         with self.open(decode_times=False) as dataset:
             for part in parts:
@@ -48,12 +48,12 @@ class GriddedReader:
 
 
 def scan(path: str, engine: str, fallback_rate: float | None) -> list[Piece]:
-    from gpupick._io.labelled import axes_of, pieces_of, timing_of
+    from gpupick._io.formats.labelled import axes_of, pieces_of, timing_of
 
     if engine == "zarr":
         _refuse_pickles(Path(path))
         _refuse_bare_array(Path(path))
-    reader = GriddedReader(path, engine)
+    reader = XarrayReader(path, engine)
     with reader.open(decode_times=True) as dataset:
         data = dataset[_waveform_variable(dataset)]
         data.attrs = dataset.attrs | data.attrs

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpupick._errors import GpupickError
-from gpupick._io import clock
+from gpupick._io.timing import clock
 
 # Stamps may stray from even sampling by this many seconds, or this many samples if that is more.
 MAX_SECONDS, MAX_SAMPLES = 0.005, 0.45

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpupick._io import clock
 from gpupick._io.pieces import Piece, Stored
+from gpupick._io.timing import clock
 from gpupick._libraries import is_instance
 
 
 def patch_as_dataarray(patch: Any) -> Any:
     import xarray as xr
 
-    from gpupick._io.time_index import time_coordinate
+    from gpupick._io.timing.time_index import time_coordinate
 
     known = patch.coords.coord_map
     time = known.get("time")
@@ -28,17 +28,13 @@ def patch_as_dataarray(patch: Any) -> Any:
     data = xr.DataArray(np.asarray(patch.data), coords, patch.dims)
     if lazy:
         data = data.assign_coords(
-            time_coordinate(clock.epoch_ns(time.min()), step_rate(time.step), len(time))
+            time_coordinate(clock.epoch_ns(time.min()), clock.step_rate(time.step), len(time))
         )
     return data
 
 
 def _unit_name(quantity: Any) -> str | None:
     return None if quantity is None else str(quantity)
-
-
-def step_rate(step: np.timedelta64) -> float:
-    return clock.whole_ns_rate(clock.epoch_ns(step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +44,7 @@ class SpoolReader:
     spool: Any
 
     def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
-        from gpupick._io.labelled import axes_of, rows_of
+        from gpupick._io.formats.labelled import axes_of, rows_of
 
         data = patch_as_dataarray(self.spool[0])
         rows = rows_of(data, axes_of(data))
@@ -57,19 +53,19 @@ class SpoolReader:
 
 def _whole_files(spool: Any, fallback_rate: float | None) -> list[Piece]:
     """The pieces of a spool that is just its files, from their headers; none if it selects or chunks them."""
-    from gpupick._io.archive import scan_archive
+    from gpupick._io.sources.paths import scan_paths
 
     contents = spool.get_contents()
     if "path" not in contents or getattr(spool, "_select_kwargs", True):
         return []
     root = Path(getattr(spool, "spool_path", ""))
-    pieces, problems = scan_archive([root / path for path in contents["path"]], fallback_rate, strict=False)
+    pieces, problems = scan_paths([root / path for path in contents["path"]], fallback_rate, strict=False)
     return pieces if len(pieces) == len(contents) and not problems else []
 
 
 def spool_pieces(spool: Any, fallback_rate: float | None) -> Iterator[Piece]:
     """Patches that a spool selects from its files are each loaded once here, to be sure of their shape."""
-    from gpupick._io.labelled import axes_of, pieces_of, rows_of, timing_of
+    from gpupick._io.formats.labelled import axes_of, pieces_of, rows_of, timing_of
 
     single = is_instance(spool, "dascore", "Patch")
     in_memory = single or is_instance(spool, "dascore.core.spool", "MemorySpool")

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from itertools import groupby
 from typing import Any
 
-from gpupick._io.extents import Window
-from gpupick._io.mosaic import Mosaic, merged
-from gpupick._io.resampling import Resampled
+from gpupick._io.assembly.joined import Joined, merged
+from gpupick._io.assembly.resampling import Resampled
+from gpupick._io.assembly.windows import Window
 
 Spans = list[tuple[int, int]]
 
 
 def trace_spans(samples: Any) -> list[Spans]:
     """Sorted, disjoint (start, stop) samples for each trace. The channels of a fibre share one list."""
-    if isinstance(samples, Mosaic):
-        return _of_mosaic(samples)
+    if isinstance(samples, Joined):
+        return _of_joined(samples)
     if isinstance(samples, Window):
         first, stop = samples.times.start, samples.times.stop
         whole = trace_spans(samples.whole)[samples.traces]
@@ -30,11 +30,13 @@ def trace_spans(samples: Any) -> list[Spans]:
     return [list(samples.spans())] * samples.shape[0]
 
 
-def _of_mosaic(mosaic: Mosaic) -> list[Spans]:
+def _of_joined(joined: Joined) -> list[Spans]:
     by_traces: dict[range, Spans] = defaultdict(list)
-    for lane in mosaic.lanes:
-        traces = range(lane.rows.start // mosaic.n_components, -(-lane.rows.stop // mosaic.n_components))
-        by_traces[traces] += [(tile.sample, tile.stop) for tile in lane.tiles]
+    for timeline in joined.timelines:
+        traces = range(
+            timeline.rows.start // joined.n_components, -(-timeline.rows.stop // joined.n_components)
+        )
+        by_traces[traces] += [(piece.sample, piece.stop) for piece in timeline.pieces]
     return [own for traces, spans in by_traces.items() for own in [merged(spans)] * len(traces)]
 
 

@@ -22,7 +22,7 @@ FILES_PER_TASK = 256
 Scan = list[Piece | Problem] | MissingExtraError
 
 
-def scan_archive(
+def scan_paths(
     sources: Iterable[Any], fallback_rate: float | None, strict: bool
 ) -> tuple[list[Piece], list[Problem]]:
     """The pieces in all the files that `sources` name, and a Problem for each that cannot be read."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpupick._errors import GpupickError
-from gpupick._io import clock
 from gpupick._io.pieces import Piece, Stored, fibre_layout
+from gpupick._io.timing import clock
 
 
 @dataclass(frozen=True, eq=False)

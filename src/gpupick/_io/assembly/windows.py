@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from gpupick._engine.recording import Recording
-from gpupick._io import clock
 from gpupick._io.pieces import within
+from gpupick._io.timing import clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Window:
         return f"{(self.whole_fingerprint or self.whole.fingerprint)()} {self.traces} {self.times}"
 
 
-def extent_coordinates(recording: Recording) -> tuple[int, dict[str, np.ndarray]]:
+def span_coordinates(recording: Recording) -> tuple[int, dict[str, np.ndarray]]:
     """The start of the grid in epoch nanoseconds, and the coordinates of traces that depart from it."""
     traces, rate, n_samples = recording.traces, recording.sampling_rate, recording.samples.shape[2]
     starts, firsts = traces["start"].to_numpy("M8[ns]"), traces["first_sample"].to_numpy()
@@ -65,8 +65,8 @@ def extent_coordinates(recording: Recording) -> tuple[int, dict[str, np.ndarray]
     return clock.epoch_ns(origin), coordinates
 
 
-def with_extents(recording: Recording) -> Recording:
-    """Undo `extent_coordinates`, for a Recording that has them among its columns."""
+def with_spans(recording: Recording) -> Recording:
+    """Undo `span_coordinates`, for a Recording that has them among its columns."""
     traces, n_samples = recording.traces, recording.samples.shape[2]
     if "time_shift" in traces and traces["time_shift"].dtype.kind == "m":
         traces = traces.assign(start=traces["start"] + traces["time_shift"]).drop(columns="time_shift")
@@ -87,8 +87,8 @@ def split_in_time(recording: Recording) -> list[Recording]:
     if "stop_sample" not in recording.traces:
         return [recording]
     groups: list[list[int]] = []  # first row, stop row, first sample, stop sample
-    extents = zip(recording.traces["first_sample"], recording.traces["stop_sample"], strict=True)
-    for row, (first, stop) in enumerate(extents):
+    spans = zip(recording.traces["first_sample"], recording.traces["stop_sample"], strict=True)
+    for row, (first, stop) in enumerate(spans):
         if groups and (first >= stop or (first < groups[-1][3] and groups[-1][2] < stop)):
             top, _, begin, end = groups[-1]
             groups[-1] = [

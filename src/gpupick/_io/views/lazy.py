@@ -1,4 +1,4 @@
-"""Samples on disk as a dask array, and the way back."""
+"""Samples on disk as a dask array."""
 
 import uuid
 from typing import Any
@@ -11,7 +11,8 @@ from dask.highlevelgraph import HighLevelGraph
 from gpupick._engine.recording import Unread
 from gpupick._errors import GpupickError
 from gpupick._io.arrays import gap_dtype
-from gpupick._io.extents import Window
+from gpupick._io.assembly.whole_arrays import OPENED, cuts_behind
+from gpupick._io.assembly.windows import Window
 from gpupick._io.pieces import within
 from gpupick._io.problems import report
 
@@ -42,7 +43,7 @@ class OpenedArray(da.Array):
     """A dask array whose plain slices stay windows onto the files, so they read no more than they hold."""
 
     def __getitem__(self, index: Any) -> Any:
-        cuts = _cuts_of(self)
+        cuts = cuts_behind(self)
         plain = isinstance(index, tuple) and len(index) == self.ndim and all(map(_is_range, index))
         if cuts is None or not plain or any(range(3)[middle] != range(3) for middle in index[1:-1]):
             return super().__getitem__(index)
@@ -62,23 +63,10 @@ def lazy_array(samples: Any, strict: bool) -> da.Array:
     middle = [(3,)] if n_components == 3 else []
     chunks = (_chunks(n_traces, sizes[0]), *middle, _chunks(n_samples, sizes[1]))
     cuts = Cuts(samples, strict, sizes, tuple(map(len, chunks)))
-    name, axes = f"gpupick-open-{uuid.uuid4().hex}", tuple(range(len(chunks)))
+    name, axes = f"{OPENED}{uuid.uuid4().hex}", tuple(range(len(chunks)))
     layer = blockwise(_read_chunk, name, axes, cuts, axes, numblocks={}, dtype=dtype, strict=strict)
     graph = HighLevelGraph.from_collections(name, layer)
     return OpenedArray(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
-
-
-def samples_behind(array: Any) -> Any:
-    """The samples that `lazy_array` was given, if `array` is still exactly those; otherwise None."""
-    cuts = _cuts_of(array)
-    return None if cuts is None else cuts.samples
-
-
-def _cuts_of(array: Any) -> Cuts | None:
-    if not array.name.startswith("gpupick-open-"):
-        return None
-    inputs = getattr(array.dask.layers.get(array.name), "io_deps", {})
-    return next((value for value in inputs.values() if isinstance(value, Cuts)), None)
 
 
 def _chunk_sizes(samples: Any, dtype: np.dtype) -> tuple[int, int]:

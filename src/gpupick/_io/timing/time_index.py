@@ -10,7 +10,7 @@ import xarray as xr
 from xarray.core.indexing import IndexSelResult
 from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
 
-from gpupick._io import clock
+from gpupick._io.timing import clock
 
 
 class SampleTimes(CoordinateTransform):

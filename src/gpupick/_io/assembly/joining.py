@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from gpupick._engine.recording import Recording
-from gpupick._io import clock
 from gpupick._io.arrays import trace_table
-from gpupick._io.extents import with_extents
-from gpupick._io.mosaic import Lane, Mosaic, Tile
+from gpupick._io.assembly.joined import Joined, Placed, Timeline
+from gpupick._io.assembly.sensors import STATIONS, group_by_sensor
+from gpupick._io.assembly.windows import with_spans
 from gpupick._io.pieces import GATHERS, Channel, Layout, Piece
-from gpupick._io.stations import STATIONS, group_by_sensor
+from gpupick._io.timing import clock
 
 # A piece that starts within this many samples of the end of the one before it continues that one.
 JITTER = 0.9
@@ -104,15 +104,15 @@ def _recording(units: dict[int, list[Piece]]) -> Recording:
     alone = len(units) == 1 and layouts[0].family != STATIONS
     rate = _fitted_rate(next(iter(units.values()))) if alone else leaders[0].rate
     origin = min(piece.start for unit in units.values() for piece in unit)
-    lanes, clocks, row = [], [], 0
+    timelines, clocks, row = [], [], 0
     for unit in units.values():
         # The grid is shifted by under a sample for each layout, so that its first piece is exactly on it.
         position = round(float(clock.samples(unit[0].start - origin, rate)))
         start = unit[0].start - int(clock.nanoseconds(position, rate))
         by_row = _grouped(unit, lambda piece: piece.first_row)
-        own = [Lane(list(_placed(by_row[first], row + first, start, rate))) for first in sorted(by_row)]
-        clocks.append((start, min(x.tiles[0].sample for x in own), max(x.reach[-1] for x in own)))
-        lanes += own
+        own = [Timeline(list(_placed(by_row[first], row + first, start, rate))) for first in sorted(by_row)]
+        clocks.append((start, min(x.pieces[0].sample for x in own), max(x.reach[-1] for x in own)))
+        timelines += own
         row += unit[0].label.n_traces * unit[0].label.n_components
 
     sizes = [layout.n_traces for layout in layouts]
@@ -120,12 +120,12 @@ def _recording(units: dict[int, list[Piece]]) -> Recording:
     columns = {name: np.concatenate([x.columns[name] for x in layouts]) for name in layouts[0].columns}
     traces = trace_table(columns, starts, firsts).assign(stop_sample=stops)
     numbers = np.concatenate([np.arange(first, first + n) for first, n in zip(units, sizes, strict=True)])
-    mosaic = Mosaic(lanes, columns["station"].tolist(), layouts[0].n_components, leaders[0].time_major)
-    return with_extents(Recording(mosaic, rate, traces.set_axis(pd.Index(numbers, name="trace"))))
+    joined = Joined(timelines, columns["station"].tolist(), layouts[0].n_components, leaders[0].time_major)
+    return with_spans(Recording(joined, rate, traces.set_axis(pd.Index(numbers, name="trace"))))
 
 
-def _placed(pieces: Sequence[Piece], row: int, start: int, rate: float) -> Iterator[Tile]:
-    """Pieces of one lane, sorted by time, each within a sample of where its own clock puts it."""
+def _placed(pieces: Sequence[Piece], row: int, start: int, rate: float) -> Iterator[Placed]:
+    """Pieces of one timeline, sorted by time, each within a sample of where its own clock puts it."""
     positions = clock.samples([piece.start - start for piece in pieces], rate).tolist()
     end, previous = None, None
     for piece, position in zip(pieces, positions, strict=True):
@@ -136,6 +136,6 @@ def _placed(pieces: Sequence[Piece], row: int, start: int, rate: float) -> Itera
             sample = end
         elif end is not None and 0 < end - sample <= SLIP < piece.n_samples:
             sample, data = end, data[:, end - sample :]
-        tile = Tile(piece.source, row, sample, data)
-        end, previous = max(end or 0, tile.stop), (position, tile.stop - piece.n_samples)
-        yield tile
+        placed = Placed(piece.source, row, sample, data)
+        end, previous = max(end or 0, placed.stop), (position, placed.stop - piece.n_samples)
+        yield placed

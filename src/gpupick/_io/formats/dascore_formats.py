@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpupick._errors import GpupickError, require, warn
-from gpupick._io import clock
 from gpupick._io.formats.datasets import BlockReader, path_of, stored
-from gpupick._io.from_dascore import step_rate
-from gpupick._io.jitter import timing_of_jittery
 from gpupick._io.pieces import Piece, Stored, fibre_layout
+from gpupick._io.timing import clock
+from gpupick._io.timing.jitter import timing_of_jittery
 from gpupick._io.units import in_metres
 
 # Named one by one, to keep out PICKLE and the formats that PyTables opens.
@@ -85,7 +84,7 @@ def _pieces(reader: PatchReader, file: Any, attrs: Any) -> list[Piece]:
         raise GpupickError("its samples are not evenly spaced in time")
     n_samples, time_major = round((time.max - time.min) / time.step) + 1, attrs.dim_tuple[0] == "time"
     # DASCore draws a line from the first stamp, whatever those after it say.
-    timing = clock.Timing(step_rate(time.step), [(0, n_samples, clock.epoch_ns(time.min))])
+    timing = clock.Timing(clock.step_rate(time.step), [(0, n_samples, clock.epoch_ns(time.min))])
     if reader.format == "GDR_DAS":
         timing = timing_of_jittery(file["DasRawData/DasTimeArray"][:].astype(np.int64), timing.rate)
     if reader.format in DATASETS:

@@ -8,32 +8,35 @@ import numpy as np
 
 from gpupick._engine.recording import Problem, Recording
 from gpupick._errors import GpupickError
-from gpupick._io.arrays import array_recording, is_array
-from gpupick._io.assembly import assemble
-from gpupick._io.from_dascore import patch_as_dataarray, spool_pieces
-from gpupick._io.from_obspy import stream_pieces
-from gpupick._io.from_xdas import xdas_pieces
+from gpupick._io.arrays import is_array
+from gpupick._io.assembly.joining import assemble
+from gpupick._io.assembly.sensors import seismic_only
+from gpupick._io.assembly.whole_arrays import array_recording, dataarray_recordings
 from gpupick._io.pieces import Piece
 from gpupick._io.problems import listed, stop_at
-from gpupick._io.stations import seismic_only
+from gpupick._io.sources.from_dascore import patch_as_dataarray, spool_pieces
+from gpupick._io.sources.from_obspy import stream_pieces
+from gpupick._io.sources.from_xdas import xdas_pieces
 from gpupick._libraries import is_instance
 
 
-def survey(data: Any, fallback_rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
+def recordings_in(
+    data: Any, fallback_rate: float | None, strict: bool
+) -> tuple[list[Recording], list[Problem]]:
     """At least one Recording, and the Problems met. `fallback_rate` is for data that state no rate."""
     if is_array(data):
         return [array_recording(data, fallback_rate)], []
     if is_instance(data, "dascore", "Patch"):
         data = patch_as_dataarray(data)
     if is_instance(data, "xarray", "DataArray"):
-        return _survey_dataarray(data, fallback_rate, strict)
+        return _in_dataarray(data, fallback_rate, strict)
     items = _items(data)
     if items and all(np.isscalar(item) and not isinstance(item, str | bytes) for item in items):
         return [array_recording(np.array(items), fallback_rate)], []
     if items and all(isinstance(item, str | bytes | os.PathLike) for item in items):
-        from gpupick._io.archive import scan_archive
+        from gpupick._io.sources.paths import scan_paths
 
-        pieces, problems = scan_archive(items, fallback_rate, strict)
+        pieces, problems = scan_paths(items, fallback_rate, strict)
     else:
         pieces, problems = [piece for item in items for piece in _pieces_in(item, fallback_rate)], []
     pieces, ignored = seismic_only(pieces)
@@ -44,9 +47,7 @@ def survey(data: Any, fallback_rate: float | None, strict: bool) -> tuple[list[R
     return recordings, [*problems, *ignored]
 
 
-def _survey_dataarray(data: Any, rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
-    from gpupick._io.labelled import dataarray_recordings
-
+def _in_dataarray(data: Any, rate: float | None, strict: bool) -> tuple[list[Recording], list[Problem]]:
     skipped = np.atleast_1d(data.attrs["skipped"]).tolist() if "skipped" in data.attrs else []
     problems = [Problem(*str(line).partition(": ")[::2]) for line in skipped]
     if strict:

@@ -91,6 +91,10 @@ def whole_ns_rate(step_ns: int) -> float:
     return plainest_rate(step_ns / NS, 0.5 / NS)
 
 
+def step_rate(step: np.timedelta64) -> float:
+    return whole_ns_rate(epoch_ns(step))
+
+
 def timing_of_stamps(stamps: np.ndarray, unit: TimeUnit = SECONDS, nominal: float | None = None) -> Timing:
     """Read the rate and any jumps off dates, durations or numbers in `unit`.
 

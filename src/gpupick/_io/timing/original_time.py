@@ -11,7 +11,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from gpupick._io import clock
+from gpupick._io.timing import clock
 
 NAME = "original_time"
 

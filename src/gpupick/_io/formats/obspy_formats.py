@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpupick._io import clock
 from gpupick._io.formats.miniseed import LIBMSEED
-from gpupick._io.from_obspy import is_waveform, trace_piece
+from gpupick._io.formats.obspy_traces import is_waveform, trace_piece
 from gpupick._io.pieces import Piece, Stored, gather_layout
+from gpupick._io.timing import clock
 
 # Named one by one, to keep out PICKLE, and formats whose files point at other files.
 FORMATS = (

@@ -10,8 +10,8 @@ import numpy as np
 
 from gpupick._engine.recording import Recording
 from gpupick._errors import warn
-from gpupick._io.extents import parts_of, split_in_time
-from gpupick._io.spans import Spans, trace_spans
+from gpupick._io.assembly.spans import Spans, trace_spans
+from gpupick._io.assembly.windows import parts_of, split_in_time
 from gpupick._schema import SOURCE_TRACE
 
 # A gap parts two cuts if it lasts this many seconds, or as long as the trace's longest stretch of data.

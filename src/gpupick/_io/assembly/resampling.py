@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from gpupick._engine.recording import Problem, Recording, Unread
-from gpupick._io import clock
 from gpupick._io.arrays import gap_dtype
-from gpupick._io.extents import extent_coordinates
-from gpupick._io.mosaic import merged
+from gpupick._io.assembly.joined import merged
+from gpupick._io.assembly.windows import span_coordinates
+from gpupick._io.timing import clock
 from gpupick._kernels import to_host
 
 # Half the width of the Lanczos kernel, in samples of the lower rate. It is short because it is
@@ -132,7 +132,7 @@ def _padded(old: np.ndarray, first: int, stop: int) -> np.ndarray:
 
 def resample(recordings: Sequence[Recording], rate: float) -> Recording:
     """Join Recordings with the same components into one at `rate` hertz, in the order of their traces."""
-    starts = [extent_coordinates(recording)[0] for recording in recordings]
+    starts = [span_coordinates(recording)[0] for recording in recordings]
     origins, tables = [], []
     for recording, start in zip(recordings, starts, strict=True):
         traces, step = recording.traces, recording.sampling_rate / rate

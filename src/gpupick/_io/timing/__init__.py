@@ -1,0 +1,1 @@
+"""Sampling rates and the times of samples."""

@@ -1,0 +1,1 @@
+"""A Recording as the lazy DataArray that `open` returns."""
