@@ -97,12 +97,16 @@ class StationPicker(Picker):
     def _evidence(self, block: Block, one_event: bool = False) -> Evidence:
         scale = scale_of(self.band, block.rate)
         x = decimated(block.x, scale.factor)
-        energy = band_energies(x, block.lead, scale)
+        energy = self._energies(x, block, scale)
         contrast, cells = onset_contrast(energy)
         places = find_places(contrast if one_event else hushed(contrast, cells))
         features, levels = describe(energy, cells, places)
         verdicts = judge(features, levels, places, self._weights, horizontals=energy.shape[1] > N_BANDS)
         return Evidence(scale, x, contrast, verdicts, levels)
+
+    def _energies(self, x: Array, block: Block, scale: Scale) -> Array:
+        """What candidates are found and scored on, as (lane, channel, frame). `x` is decimated."""
+        return band_energies(x, block.lead, scale)
 
     def _timed(self, guesses: Array, evidence: Evidence) -> Onsets:
         onsets = refine(evidence.x, guesses, evidence.scale, self._weights)
