@@ -10,7 +10,7 @@ from jupyter_client import KernelManager
 from nbclient import NotebookClient
 from support.manual import NOTEBOOKS, PYTHON, blocks, page_name
 
-FIRST_PICKS, DAS_SECTION, ARCHIVE = NOTEBOOKS
+FIRST_PICKS, DAS_SECTION, ARCHIVE = NOTEBOOKS[:3]
 
 
 FRESH_START = """
