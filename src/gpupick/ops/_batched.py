@@ -72,9 +72,14 @@ class Batched:
                 raise GpupickError(
                     f"arrays of shapes {arrays[0].shape} and {x.shape} do not hold the same traces"
                 )
-            lanes.append(self._placed(x.reshape(int(np.prod(leading)), *x.shape[len(leading) :])))
-        with using(self.backend):
-            results = self._narrowed(lanes)
+            lanes.append(x.reshape(int(np.prod(leading)), *x.shape[len(leading) :]))
+        if len(lanes[0]):
+            with using(self.backend):
+                results = self._narrowed([self._placed(x) for x in lanes])
+        else:
+            # Only the shapes are at stake, and not all of CuPy's functions take an array without rows.
+            with using("numpy"):
+                results = self._narrowed([np.empty(x.shape, x.dtype) for x in lanes])
         results = [xp.asarray(y) if on_device(arrays[0]) else to_host(y) for y in results]
         shaped = tuple(y.reshape((*leading, *y.shape[1:])) for y in results)
         return shaped if len(self.gives) > 1 else shaped[0]

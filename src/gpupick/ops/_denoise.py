@@ -12,7 +12,7 @@ from gpupick._kernels import Array, namespace
 from gpupick.ops._batched import Batched
 from gpupick.ops._checks import count
 from gpupick.ops._dwt import decompose, reconstruct
-from gpupick.ops._sums import headroom_gain
+from gpupick.ops._sums import cumulative_sum, headroom_gain
 from gpupick.ops._wavelets import filter_bank
 
 
@@ -74,5 +74,5 @@ def penalised_threshold(details: Sequence[Array], alpha: float) -> Array:
     kept = xp.arange(n, 0, -1, dtype=rising.dtype)
     # The energy dropped, not minus the energy kept: an earthquake in that sum would swamp the penalty.
     criterion = 2 * sigma[:, None] ** 2 * (kept * (alpha + xp.log(n / kept)))
-    criterion[:, 1:] += xp.cumsum(rising[:, :-1] ** 2, axis=1)
+    criterion[:, 1:] += cumulative_sum(rising[:, :-1] ** 2)
     return xp.take_along_axis(rising, criterion.argmin(axis=1)[:, None], axis=1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpupick._kernels import Array, namespace
 from gpupick.ops._aic import LEAST_VARIANCE, PLAUSIBLE, Refined
-from gpupick.ops._sums import ratio
+from gpupick.ops._sums import cumulative_sum, ratio
 
 
 def best_rise(power: Array, first: Array, stop: Array, floor: float = 0.0) -> Refined:
@@ -17,8 +17,8 @@ def best_rise(power: Array, first: Array, stop: Array, floor: float = 0.0) -> Re
     times = xp.arange(power.shape[1], dtype=np.int32)
     n_before, n_after = times - first[:, None], stop[:, None] - times
     power = power * ((n_before >= 0) & (n_after > 0))
-    earlier, later = xp.zeros_like(power), xp.cumsum(power[:, ::-1], axis=1)[:, ::-1]
-    earlier[:, 1:] = xp.cumsum(power[:, :-1], axis=1)
+    earlier, later = xp.zeros_like(power), cumulative_sum(power[:, ::-1])[:, ::-1]
+    earlier[:, 1:] = cumulative_sum(power[:, :-1])
     size_before, size_after = (xp.maximum(n, 1).astype(np.float32) for n in (n_before, n_after))
     unit = ratio((stop - first).astype(np.float32)[:, None], later[:, :1])
     before, after = earlier * unit / size_before, later * unit / size_after

@@ -3,6 +3,11 @@
 from gpupick._kernels import Array, namespace
 
 
+def cumulative_sum(x: Array) -> Array:
+    """Along the last axis. CuPy's own `cumsum` fails on long rows if there are none, as in a quiet block."""
+    return x.cumsum(axis=-1) if x.size else x.copy()
+
+
 def in_blocks(x: Array, n: int) -> Array:
     """The last axis cut into (block, n), padded with zeros."""
     xp = namespace(x)
@@ -17,9 +22,8 @@ def joined_sums(current: Array, previous: Array, length: int) -> Array:
 
     `previous` lacks the last block, which precedes none.
     """
-    xp = namespace(current)
-    sums = xp.cumsum(current, axis=-1)
-    sums[..., 1:, :-1] += xp.cumsum(previous[..., :0:-1], axis=-1)[..., ::-1]
+    sums = cumulative_sum(current)
+    sums[..., 1:, :-1] += cumulative_sum(previous[..., :0:-1])[..., ::-1]
     return sums.reshape(*sums.shape[:-2], sums.shape[-2] * sums.shape[-1])[..., :length]
 
 

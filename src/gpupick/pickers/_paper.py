@@ -92,6 +92,9 @@ class WindowedPicker(PaperPicker):
 
     def _pick_continuous(self, block: Block) -> Onsets:
         lane, trigger = self._triggers(block)
+        return self._pick_triggered(block, lane, trigger) if len(lane) else no_onsets(lane)
+
+    def _pick_triggered(self, block: Block, lane: Array, trigger: Array) -> Onsets:
         start, search, length = self._window(block, trigger)
         found = self._locate(block.cut(lane, start, length), search)
         return found._replace(lane=lane, sample=found.sample + start).where(found.sample >= 0)
@@ -133,6 +136,12 @@ class WindowedPicker(PaperPicker):
     def _averages(self, block: Block) -> Averages:
         n_short = block.samples(self._timescale)
         return Averages(n_short, _LONG * n_short, 3 * n_short)
+
+
+def no_onsets(lane: Array) -> Onsets:
+    """For a block without a trigger, on which a method's own steps would only cost launches."""
+    nothing = namespace(lane).zeros(0, np.float32)
+    return Onsets(lane, lane, lane, nothing, nothing)
 
 
 def earliest(values: Array, share: float) -> Array:

@@ -9,7 +9,7 @@ from gpupick._kernels import Array, namespace
 from gpupick.ops._composites import Floor, Spans, rectilinearity
 from gpupick.ops._multiresolution import details
 from gpupick.ops._polarization import back_azimuth
-from gpupick.ops._sums import ratio
+from gpupick.ops._sums import cumulative_sum, ratio
 from gpupick.ops._wavelets import filter_bank
 from gpupick.ops._windows import windows
 from gpupick.pickers._block import Block, Onsets
@@ -97,7 +97,7 @@ class PolarizedPicker(WindowedPicker):
         n = max(block.samples(_FIRST_MOTION * self._timescale), _FEWEST_SAMPLES)
         near = windows(block.x, block.lanes, onset - 4 * n, 5 * n)
         motion = each_filtered(near, self._highpass(block.rate))[..., 3 * n :]
-        so_far = xp.cumsum((motion * motion).sum(axis=1), axis=1)
+        so_far = cumulative_sum((motion * motion).sum(axis=1))
         weighted = ratio(motion, xp.sqrt(so_far)[:, None])[..., n:]
         # With its mirror image the window has no mean, which would hide a single swing.
         return back_azimuth(xp.concatenate([weighted, -weighted], axis=2))

@@ -30,9 +30,8 @@ class ShearPicker(WindowedPicker):
     def _locate(self, block: Block, search: range | None) -> Onsets:
         return self._locate_s(block, search, namespace(block.x).full(len(block.x), block.n_samples, np.int32))
 
-    def _pick_continuous(self, block: Block) -> Onsets:
+    def _pick_triggered(self, block: Block, lane: Array, trigger: Array) -> Onsets:
         xp = namespace(block.x)
-        lane, trigger = self._triggers(block)
         start, search, length = self._window(block, trigger)
         stop = xp.minimum(self._next_event(block, lane, trigger) - start, length)
         found = self._locate_s(block.cut(lane, start, length), search, stop)

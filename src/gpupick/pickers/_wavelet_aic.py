@@ -11,7 +11,7 @@ from gpupick.ops._aic import LEAST_VARIANCE, best_split, refine
 from gpupick.ops._denoise import penalised_threshold, shrunk
 from gpupick.ops._dwt import decompose, reconstruct
 from gpupick.ops._filter import filtered
-from gpupick.ops._sums import ratio
+from gpupick.ops._sums import cumulative_sum, ratio
 from gpupick.ops._swt import stationary
 from gpupick.ops._wavelets import filter_bank
 from gpupick.ops._windows import every_window, sweep, windows
@@ -156,7 +156,7 @@ class WaveletAic(WindowedPicker):
         ordered = xp.sort(xp.abs(near - near.mean(axis=1, keepdims=True)), axis=1)
         spike = ordered[:, :-2].mean(axis=1) < self.spike_ratio * ordered[:, -1]
         after = windows(cuts, rows, pick, max(block.samples(self.before + self.after), 1)) ** 2
-        before = xp.cumsum(cuts * cuts, axis=1)[rows, xp.clip(pick - 1, 0, cuts.shape[1] - 1)]
+        before = cumulative_sum(cuts * cuts)[rows, xp.clip(pick - 1, 0, cuts.shape[1] - 1)]
         return spike, xp.log(xp.maximum(ratio(after.mean(axis=1) * pick.astype(np.float32), before), 1))
 
     def _choose(self, trials: Trials, usable: Array, guess: bool) -> Array:
