@@ -11,15 +11,17 @@ from gpupick._libraries import in_notebook
 DELAY, LOG_INTERVAL = 2.0, 60.0
 
 _FORMAT = "{percentage:3.0f}% |{bar}| {remaining} left, {rate_fmt}{postfix}"
-_STYLE = {"unit": " samples", "unit_scale": True}
 
 
 class Progress:
-    """A bar in a terminal or a notebook, and a line each minute anywhere else. It counts samples."""
+    """A bar in a terminal or a notebook, and a line each minute anywhere else."""
 
-    def __init__(self, total: int, initial: int, enabled: bool):
+    def __init__(
+        self, total: int, initial: int, enabled: bool, counted: str = "samples", found: str = "picks"
+    ):
         self.total, self.initial, self.n_done = total, initial, initial
-        self.was_shown = False
+        self.was_shown, self._found = False, found
+        self._style: dict[str, Any] = {"unit": f" {counted}", "unit_scale": True}
         self._bar: Any = None
         self._start = monotonic()
         self._due = self._start + DELAY if enabled and sys.stderr is not None else float("inf")
@@ -32,7 +34,7 @@ class Progress:
         self.n_done += n_samples
         if self._bar is None and monotonic() < self._due:
             return
-        self.was_shown, picks = True, f"{n_picks:,} picks"
+        self.was_shown, picks = True, f"{n_picks:,} {self._found}"
         if self._bar is not None:
             self._bar.set_postfix_str(picks, refresh=False)
             self._bar.update(n_samples)
@@ -43,7 +45,7 @@ class Progress:
                 postfix=picks,
                 bar_format=_FORMAT,
                 smoothing=0,
-                **_STYLE,
+                **self._style,
             )
         else:
             self._log(picks)
@@ -57,7 +59,9 @@ class Progress:
 
         layout = "gpupick: " + _FORMAT.replace(" |{bar}|", " done,")
         state = {"postfix": picks, "initial": self.initial, "bar_format": layout}
-        print(tqdm.format_meter(self.n_done, self.total, self.seconds, **state, **_STYLE), file=sys.stderr)
+        print(
+            tqdm.format_meter(self.n_done, self.total, self.seconds, **state, **self._style), file=sys.stderr
+        )
         self._due = monotonic() + LOG_INTERVAL
 
 
