@@ -25,8 +25,6 @@ ROW = np.dtype(
     + [(name, "f4") for name in ("score", "uncertainty", "snr", "amplitude", "back_azimuth")]
 )
 _WHOLE_NUMBERS = ("lane", "sample", "phase")
-# A pick with more than this share of its surroundings filled in is in a gap or at its edge.
-_MOST_MISSING = 0.1
 
 
 class Found(NamedTuple):
@@ -92,7 +90,15 @@ class Work:
         lanes = condition(samples, self.grid.starts(segments), self.grid.length, n_mirror)
         factor = self.picker._decimation(self.rate)
         return lanes, Block(
-            lanes.x, self.rate, lanes.live, lanes.lead, len(samples), first_trace, factor, lanes.n_missing
+            lanes.x,
+            self.rate,
+            lanes.live,
+            lanes.lead,
+            len(samples),
+            first_trace,
+            factor,
+            lanes.n_missing,
+            lanes.gain,
         )
 
     def _rows(self, columns: dict[str, np.ndarray], live: Array, segments: range) -> np.ndarray:
@@ -101,7 +107,7 @@ class Work:
         in_core = columns["sample"] - grid.before
         sample = (segments.start + segment) * grid.core + in_core
         keep = (in_core >= 0) & (in_core < grid.core) & (sample < grid.n_samples)
-        keep &= columns["missing"] <= _MOST_MISSING
+        keep &= columns["missing"] <= self.picker._most_missing
         keep &= (live.all(axis=1) if self.picker.needs_horizontals else live.any(axis=1))[lane]
         rows = np.empty(np.count_nonzero(keep), ROW)
         columns = columns | {"trace": trace, "sample": sample}

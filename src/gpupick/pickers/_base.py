@@ -69,6 +69,15 @@ class Picker(Settings):
         """The seconds over which an onset is measured, and kept clear of a gap's edge."""
         return 1.5 / self.band[0]
 
+    @property
+    def _most_missing(self) -> float:
+        """A pick with more of the timescale around it filled in is in a gap or at its edge."""
+        return 0.1
+
+    def _padding(self, rate: float) -> tuple[float, float]:
+        """The seconds of mirrored data that lanes need before a record's start and after its end."""
+        return self._context(rate)
+
     def _decimation(self, rate: float) -> int:
         """How many times fewer samples than it is given the picker works on."""
         return 1

@@ -28,6 +28,7 @@ class Block:
     first_trace: int = 0  # the position of trace 0 in the recording, and so in its `Geometry`
     factor: int = 1  # the picker's `_decimation`
     n_missing: Array | None = None  # as in `Lanes`
+    gain: Array = None  # (lane,): what the input was multiplied by
 
     @cached_property
     def decimated(self) -> Array:
@@ -70,7 +71,8 @@ class Block:
     def cut(self, lane: Array, start: Array, length: int) -> Self:
         """A block whose lanes are windows of these."""
         x = windows(self.x, lane, start, length)
-        return replace(self, x=x, live=self.live[lane], lead=self.lead[lane], n_traces=len(x), n_missing=None)
+        of_lanes = {"live": self.live[lane], "lead": self.lead[lane], "n_missing": None, "gain": None}
+        return replace(self, x=x, n_traces=len(x), **of_lanes)
 
 
 class Onsets(NamedTuple):
