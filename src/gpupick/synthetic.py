@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from gpupick._errors import GpupickError
-from gpupick._io.canonical import timed_array
+from gpupick._io.views.dataarray import timed_array
 from gpupick._schema import COLUMNS, PHASES
 from gpupick._wavefield import N_SHAPES, Arrival, Wavefield
 

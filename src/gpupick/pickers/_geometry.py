@@ -8,15 +8,16 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Each field has a value for every trace, or is None. Metres, but degrees for the last two."""
+    """Each field has a value for every trace, or is None. Metres, unless a comment says otherwise."""
 
     distance: np.ndarray | None = None
     x: np.ndarray | None = None
     y: np.ndarray | None = None
     source_x: np.ndarray | None = None
     source_y: np.ndarray | None = None
-    latitude: np.ndarray | None = None
-    longitude: np.ndarray | None = None
+    shot: np.ndarray | None = None  # the number of the field record
+    latitude: np.ndarray | None = None  # degrees
+    longitude: np.ndarray | None = None  # degrees
 
     @classmethod
     def of(cls, coordinates: Any) -> Self:

@@ -1,0 +1,1 @@
+"""First breaks on shot gathers. `picker.py` has the order of the stages."""
