@@ -34,6 +34,18 @@ def aic(x: Any, *, backend: str = "auto") -> Any:
     -------
     array, shape (..., time)
         Infinite where a side has fewer than two samples; 0 for a constant trace; NaN for one with a NaN.
+
+    References
+    ----------
+    Maeda (1985), Zisin 38, 365-379.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> quiet_then_loud = np.tile([1.0, -1.0], 50) * np.repeat([1, 10], [60, 40])
+    >>> int(ops.aic(quiet_then_loud).argmin()) + 1
+    60
     """
     if n_samples(x) < 4:
         raise GpupickError(f"AIC needs 4 samples or more, not {n_samples(x)}")

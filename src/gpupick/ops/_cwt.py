@@ -42,6 +42,19 @@ def cwt(x: Any, scales: float | Sequence[float], wavelet: Any = "db2", *, backen
     -------
     array, shape (..., scale, time)
         NaN where the wavelet covers a NaN.
+
+    References
+    ----------
+    Journal of Seismology and Earthquake Engineering 9 (2007), eq. 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> step = np.repeat([0.0, 1.0], 100)
+    >>> coefficients = ops.cwt(step, [4, 8, 16], "haar")
+    >>> coefficients.shape, int(abs(coefficients[2]).argmax()) in (99, 100)
+    ((3, 200), True)
     """
     listed = np.atleast_1d(scales)
     usable = listed.ndim == 1 and listed.size and listed.dtype.kind in "iuf"

@@ -41,6 +41,19 @@ def denoise(
     -------
     array, shape (..., time)
         All NaN for a trace that holds a NaN.
+
+    References
+    ----------
+    Birgé and Massart (1997), in Festschrift for Lucien Le Cam, 55-88.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> wave = np.sin(np.arange(2000) / 20)
+    >>> noisy = wave + np.random.default_rng(0).normal(0, 0.3, 2000)
+    >>> [round(float(np.std(x - wave)), 1) for x in (noisy, ops.denoise(noisy))]
+    [0.3, 0.1]
     """
     bank, n_levels = filter_bank(wavelet), count("level", level, 1, 30)
     if not (isinstance(alpha, Real) and 0 < alpha < inf):

@@ -38,6 +38,17 @@ def dwt(
     -------
     list of arrays
         The approximation, then the details from level `level` down to 1.
+
+    References
+    ----------
+    Mallat (1989), IEEE Transactions on Pattern Analysis and Machine Intelligence 11, 674-693.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> [level.shape for level in ops.dwt(np.zeros((5, 64)), "haar", level=2)]
+    [(5, 16), (5, 16), (5, 32)]
     """
     compute = partial(
         decompose, bank=filter_bank(wavelet), n_levels=count("level", level, 1, 30), mode=known_mode(mode)
@@ -69,6 +80,14 @@ def idwt(
     Returns
     -------
     array, shape (..., time)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> x = np.arange(15.0)
+    >>> np.allclose(ops.idwt(ops.dwt(x, level=2), length=15), x, atol=1e-4)
+    True
     """
     if not isinstance(coefficients, list | tuple) or len(coefficients) < 2:
         raise GpupickError("idwt needs the list that dwt returns: an approximation and at least one detail")

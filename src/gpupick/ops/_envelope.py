@@ -23,6 +23,14 @@ def envelope(x: Any, *, backend: str = "auto") -> Any:
     Returns
     -------
     array, shape (..., time)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> tone = 3 * np.sin(2 * np.pi * np.arange(200) / 20)
+    >>> np.allclose(ops.envelope(tone), 3)
+    True
     """
 
     def compute(lanes: Array) -> Array:

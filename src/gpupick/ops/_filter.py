@@ -42,6 +42,15 @@ def bandpass(
     Returns
     -------
     array, shape (..., time)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> seconds = np.arange(2000) / 100
+    >>> x = np.sin(2 * np.pi * 5 * seconds) + 10 * np.sin(2 * np.pi * 0.2 * seconds)
+    >>> round(float(ops.bandpass(x, 2, 10, sampling_rate=100)[1000:].max()), 1)  # 5 Hz alone is left
+    1.0
     """
     sections = butterworth(low, high, hertz("sampling_rate", sampling_rate), count("order", order, 1, 16))
     return Batched(partial(filtered, sections=sections, settled=False), offset="linear", backend=backend)(x)

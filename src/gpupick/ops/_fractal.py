@@ -34,6 +34,18 @@ def fractal_dimension(x: Any, window: int, lags: int = 4, *, backend: str = "aut
     -------
     array, shape (..., time)
         NaN until the first window is full and for windows that hold a NaN; 2 for constant ones.
+
+    References
+    ----------
+    Chi-Durán, Comte, Díaz and Silva (2017), Journal of Seismology, section 2.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> white = np.random.default_rng(0).normal(size=5000)
+    >>> [round(float(ops.fractal_dimension(x, 4000)[-1]), 1) for x in (white, white.cumsum())]
+    [2.0, 1.5]
     """
     n_window = count("window", window, 3, max(n_samples(x), 3))
     n_lags = count("lags", lags, 2, n_window - 1)

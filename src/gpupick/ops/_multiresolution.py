@@ -31,6 +31,19 @@ def multiresolution(
     -------
     array, shape (..., level + 1, time)
         The approximation, then the details from level `level` down to 1.
+
+    References
+    ----------
+    Mallat (1989), IEEE Transactions on Pattern Analysis and Machine Intelligence 11, 674-693.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> x = np.random.default_rng(0).normal(size=500)
+    >>> scales = ops.multiresolution(x, level=3)
+    >>> scales.shape, np.allclose(scales.sum(axis=0), x, atol=1e-4)
+    ((4, 500), True)
     """
     n_levels = count("level", level, 1, 30)
     compute = partial(scales, bank=filter_bank(wavelet), n_levels=n_levels, mode=known_mode(mode))

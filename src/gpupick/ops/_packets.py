@@ -38,6 +38,19 @@ def wavelet_packets(
     Returns
     -------
     array, shape (..., 2**level, coefficient)
+
+    References
+    ----------
+    Wickerhauser (1994), Adapted Wavelet Analysis from Theory to Software.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> tone = np.sin(2 * np.pi * 22 * np.arange(1000) / 100)  # 22 Hz at 100 Hz
+    >>> nodes = ops.wavelet_packets(tone, level=3, order="freq")  # each 6.25 Hz wide
+    >>> int(nodes.var(axis=1).argmax())
+    3
     """
     if order not in _ORDERS:
         raise unknown("order", order, _ORDERS)

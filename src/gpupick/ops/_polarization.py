@@ -47,6 +47,21 @@ def sliding_polarization(x: Any, window: int, *, backend: str = "auto") -> Polar
         A unit vector in Z, N, E that does not point down. Where the largest eigenvalue repeats, as in a
         constant window, it is one of the many that fit. Both are NaN until the first window is full, and
         for windows that hold a NaN.
+
+    References
+    ----------
+    Kanasewich (1981), Time Sequence Analysis in Geophysics.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> up_and_north = np.outer([0.8, 0.6, 0], np.sin(np.arange(100)))
+    >>> eigenvalues, direction = ops.sliding_polarization(up_and_north, 50)
+    >>> round(float(1 - eigenvalues[1, -1] / eigenvalues[0, -1]), 2)  # rectilinearity
+    1.0
+    >>> [round(float(part), 2) for part in direction[:2, -1]]
+    [0.8, 0.6]
     """
     compute = partial(polarization, n_window=count("window", window, 2, max(n_samples(x), 2)))
     motion = ("component", "time")

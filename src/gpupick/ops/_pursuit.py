@@ -53,6 +53,20 @@ def matching_pursuit(
         Of atoms of unit norm. Zero once nothing is left; NaN for a trace with a NaN or an infinity.
     residual : array, shape (..., time)
         The trace less the atoms; NaN where the coefficients are.
+
+    References
+    ----------
+    Mallat and Zhang (1993), IEEE Transactions on Signal Processing 41, 3397-3415.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> since = np.arange(-500, 500)
+    >>> burst = np.sin(since / 2) * np.exp(-((since / 40) ** 2))
+    >>> atoms, coefficients, residual = ops.matching_pursuit(burst, n_atoms=10)
+    >>> atoms.shape, round(float((residual**2).sum() / (burst**2).sum()), 2)  # the share of energy left
+    ((10, 4), 0.15)
     """
     filters = orthogonal_filters(wavelet), orthogonal_filters(packet_wavelet)
     dictionary = Dictionary.of(*filters, count("level", level, 1, MOST_LEVELS))

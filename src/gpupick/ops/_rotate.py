@@ -24,6 +24,14 @@ def rotate(north: Any, east: Any, back_azimuth: Any) -> tuple[Any, Any]:
     -------
     radial, transverse : array, shape (..., time)
         Positive away from the source, and 90 degrees clockwise from that.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> radial, transverse = ops.rotate(north=np.zeros(3), east=np.ones(3), back_azimuth=270)
+    >>> radial.tolist()  # from a source in the west, east is away
+    [1.0, 1.0, 1.0]
     """
     north, east, angle = as_array(north), as_array(east), as_array(back_azimuth)
     if north.shape != east.shape or not north.ndim:

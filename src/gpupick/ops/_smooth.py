@@ -29,6 +29,17 @@ def edge_preserving_smooth(x: Any, window: int, *, backend: str = "auto") -> Any
     -------
     array, shape (..., time)
         Windows that hold a NaN are passed over; the result is NaN where all of a sample's windows do.
+
+    References
+    ----------
+    AlBinHassan, Luo and Al-Faraj (2006), Geophysics 71, P5-P11.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> ops.edge_preserving_smooth(np.float32([0, 2, 0, 2, 10, 12, 10, 12]), 4).tolist()
+    [1.0, 1.0, 1.0, 1.0, 11.0, 11.0, 11.0, 11.0]
     """
     n_window = count("window", window, 1, n_samples(x))
     return Batched(partial(smoothed, n_window=n_window), offset="linear", backend=backend)(x)

@@ -32,6 +32,19 @@ def spectrogram(x: Any, window: int, hop: int | None = None, *, backend: str = "
     -------
     array, shape (..., frequency, frame)
         In squared input units. NaN for frames that hold a NaN.
+
+    References
+    ----------
+    Chi-Durán, Comte, Díaz and Silva (2017), Journal of Seismology, section 2.1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> tone = np.sin(2 * np.pi * 10 * np.arange(1000) / 100)  # 10 Hz at 100 Hz
+    >>> power = ops.spectrogram(tone, window=100, hop=50)
+    >>> power.shape, float(np.fft.rfftfreq(100, 1 / 100)[power[:, 0].argmax()])
+    ((51, 19), 10.0)
     """
     n_window = count("window", window, 2, max(n_samples(x), 2))
     n_hop = max(n_window // 10, 1) if hop is None else count("hop", hop)

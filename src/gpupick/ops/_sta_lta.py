@@ -42,6 +42,18 @@ def sta_lta(x: Any, short: int, long: int, *, backend: str = "auto") -> Any:
     -------
     array, shape (..., time)
         As ObsPy's `classic_sta_lta`, 0 until the long window is full. NaN for windows that hold a NaN.
+
+    References
+    ----------
+    Allen (1982), Bulletin of the Seismological Society of America 72, S225-S242.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> x = np.repeat([1.0, 20.0], [1500, 500])
+    >>> int((ops.sta_lta(x, short=100, long=1000) >= 4).argmax())
+    1501
     """
     n_long = count("long", long, 2, max(n_samples(x), 2))
     averages = Averages(count("short", short, 1, n_long - 1), n_long, n_long)

@@ -30,6 +30,18 @@ def swt(x: Any, wavelet: Any = "haar", level: int = 5, *, backend: str = "auto")
     -------
     array, shape (..., level + 1, time)
         In PyWavelets' order: the approximation, then the details from level `level` down to 1.
+
+    References
+    ----------
+    Nason and Silverman (1995), Lecture Notes in Statistics 103, 281-299.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> scales = ops.swt(np.repeat([0.0, 1.0], 50), "haar", level=3)
+    >>> scales.shape, (abs(scales[1:]) > 0.01).argmax(axis=1).tolist()  # no scale moves before the step
+    ((4, 100), [50, 50, 50])
     """
     compute = partial(stationary, bank=filter_bank(wavelet), n_levels=count("level", level, 1, 24))
     return Batched(compute, gives=[("scale", "time")], offset="linear", backend=backend)(x)
