@@ -5,10 +5,14 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpupick._kernels import to_host, using
-from gpupick.ops._kurtosis import steepest_kurtosis
+from gpupick.ops._kurtosis import KurtosisScales, steepest_kurtosis
 from gpupick.ops._wavelets import filter_bank
 
 N_SAMPLES, LEVELS = 1500, range(2, 5)
+
+
+def haar_scales(n_window):
+    return KurtosisScales(filter_bank("haar"), LEVELS, n_window, about_mean=False)
 
 
 def hard_traces():
@@ -46,9 +50,7 @@ def test_no_steep_rise_is_skipped(backend, on_backend, n_window, share):
     slopes = every_slope(x, n_window)
     for search in (range(round(0.8 * n_window), N_SAMPLES), range(1301, 1422)):
         with using(backend):
-            found = steepest_kurtosis(
-                on_backend(x), (), filter_bank("haar"), LEVELS, n_window, search, share, centred=False
-            )
+            found = steepest_kurtosis(on_backend(x), (), haar_scales(n_window), search, share)
         for onset, slope in zip(to_host(found), slopes[:, search.start : search.stop], strict=True):
             bar, rounding = share * slope.max(), 2e-6 * n_window
             if onset == -1:
@@ -62,7 +64,5 @@ def test_no_steep_rise_is_skipped(backend, on_backend, n_window, share):
 def test_a_dead_trace_has_no_onset(backend, on_backend):
     x = hard_traces()[:3] * np.float32([[1], [0], [1]])
     with using(backend):
-        found = steepest_kurtosis(
-            on_backend(x), (), filter_bank("haar"), LEVELS, 250, range(200, N_SAMPLES), 0.7, centred=False
-        )
+        found = steepest_kurtosis(on_backend(x), (), haar_scales(250), range(200, N_SAMPLES), 0.7)
     assert (to_host(found) >= 0).tolist() == [True, False, True]

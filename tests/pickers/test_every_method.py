@@ -129,7 +129,8 @@ def test_curves_cover_the_record(method, mode):
     values = curves.to_numpy()
     assert values.shape[::2] == (2, 5000)
     assert np.isnan(values[1, :, 3520:3690]).all()
-    assert (np.nanstd(values[0], axis=1) > 0).all()
+    is_one_number = curves["curve"].str.startswith("varimax").to_numpy()
+    assert (np.nanstd(values[0], axis=1) > 0)[~is_one_number].all()
     assert set(curves.attrs["thresholds"]) <= set(curves["curve"].to_numpy())
 
 

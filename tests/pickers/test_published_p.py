@@ -11,7 +11,7 @@ from support.signals import noise, quakes
 
 import gpupick
 
-SECONDS_OF_WEIGHT = np.array([0.05, 0.1, 0.2, 0.5])
+SECONDS_OF_WEIGHT = np.array([0.1, 0.2, 0.4, 1.0])
 
 # Each takes the three components.
 LITERAL = {
@@ -32,6 +32,12 @@ def centred(x):
 
 def published(x, method, backend="auto", mode="event", **more):
     return gpupick.pick(x, method, mode=mode, sampling_rate=100, backend=backend, published=True, **more)
+
+
+def as_zhang(x, backend="auto", **more):
+    """At the paper's rate, in windows of 1,000 samples."""
+    options = {"mode": "event", "sampling_rate": 50, "backend": backend, "published": True, "window": 20}
+    return gpupick.pick(x, "wavelet_aic", **options | more)
 
 
 def broadband(onset, size, n_samples):
@@ -123,7 +129,7 @@ def test_wavelet_aic_detects_picks_and_weighs_as_the_paper(backend, denoise):
     samples, weights, starts = np.transpose(list(detections(denoise).values()))
     assert len(set(weights)) >= 3
     assert {0, 950, 500} <= set(starts), "the first window, a later one and the retry"
-    picks = published(verticals(), "wavelet_aic", backend, denoise=denoise)
+    picks = as_zhang(verticals(), backend, denoise=denoise)
     assert len(picks) == len(verticals())
     picks = picks.iloc[list(detections(denoise))]
     assert_array_equal(picks["sample"], samples)
@@ -131,9 +137,9 @@ def test_wavelet_aic_detects_picks_and_weighs_as_the_paper(backend, denoise):
 
 
 def test_wavelet_aic_gives_a_mere_guess_the_worst_weight():
-    guesses = published(verticals(), "wavelet_aic").drop(list(detections(True)))
+    guesses = as_zhang(verticals()).drop(list(detections(True)))
     assert len(guesses)
-    assert (guesses["uncertainty"] >= 0.5).all()
+    assert (guesses["uncertainty"] >= 1).all()
 
 
 def test_wavelet_aic_ignores_what_lies_in_a_border():
@@ -143,7 +149,7 @@ def test_wavelet_aic_ignores_what_lies_in_a_border():
     fooled, expected = (literal_p.wavelet_aic(x, False, border, 0).sample for border in (4, 40))
     assert fooled < 100 < expected
     more = {"denoise": False, "spike_ratio": 0}
-    assert [published(x, "wavelet_aic", border=b, **more)["sample"][0] for b in (0.04, 0.4)] == [
+    assert [as_zhang(x, border=b, **more)["sample"][0] for b in (0.08, 0.8)] == [
         fooled,
         expected,
     ]
@@ -154,7 +160,9 @@ def test_wavelet_aic_passes_over_a_spike(literal):
     x = quakes([25], 40, s_delay=30, amplitude=12)[0, 0]
     x[640] += 300
     fooled, wary = (
-        gpupick.pick(x, "wavelet_aic", mode="event", sampling_rate=100, published=literal, spike_ratio=ratio)
+        as_zhang(x, spike_ratio=ratio)
+        if literal
+        else as_zhang(x, sampling_rate=100, window=10, published=False, spike_ratio=ratio)
         for ratio in (0, 0.1)
     )
     assert abs(fooled["sample"][0] - 640) < 20

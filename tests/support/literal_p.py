@@ -1,4 +1,7 @@
-"""The published P pickers, step by step, for one trace of 100 Hz without a mean. Lengths are in samples."""
+"""The published P pickers, step by step, for one trace without a mean.
+
+Lengths are in samples, as the papers give them: at 50 Hz for `wavelet_aic`, and at 100 Hz for the others.
+"""
 
 from collections import Counter
 from itertools import combinations
@@ -106,7 +109,7 @@ def fractal(x, interval=slice(None)):
 
 def modified_fractal(x):
     start = _first_loud_frame(x, 500, 400)
-    return fractal(x, slice(start, start + 500))
+    return fractal(x, slice(max(start - 400, 0), start + 500))
 
 
 def _first_loud_frame(x, n_window, hop):

@@ -1,4 +1,7 @@
-"""Curves that join wavelet scales by their mean or product."""
+"""Curves that join wavelet scales by their mean or product (after Anant and Dowla, 1997).
+
+Equation numbers are those of the study that tested the method in Oman.
+"""
 
 from typing import NamedTuple
 
@@ -16,11 +19,12 @@ from gpupick.ops._wavelets import Bank
 _N_STRETCHES, _QUIET_RANK = 32, 9
 
 
-class Spans(NamedTuple):
-    """Windows that move by `hop` samples, and their lengths in hops."""
+class CovarianceWindows(NamedTuple):
+    """Windows that move by `hop` samples. Each is dated by its middle if `centered`, else by its end."""
 
     hop: int
-    lengths: list[int]
+    lengths: list[int]  # in hops
+    centered: bool
 
 
 class Floor(NamedTuple):
@@ -30,89 +34,101 @@ class Floor(NamedTuple):
     of_peak: float
 
 
-def rectilinearity(
-    scales: Array, spans: Spans, floor: Floor, literal: bool, product: bool
-) -> tuple[Array, Array]:
-    """The composite of highest varimax norm, one value a hop, and the index of its window.
+class Composite(NamedTuple):
+    curve: Array  # (lane, hop): that of the window with the highest varimax norm
+    choice: Array  # (lane,): the index of that window
+    norms: Array  # (lane, window)
 
-    `scales` is (lane, 3, scale, time). A `literal` window is centred. Otherwise it trails, and each value is
-    weighted by the squared vertical part of the main axis. The composite is zero until the window is full.
+
+def rectilinearity(
+    scales: Array, windows: CovarianceWindows, floor: Floor, favours_steep: bool, product: bool
+) -> Composite:
+    """The composite rectilinearity of (lane, 3, scale, time), which is zero where no whole window fits.
+
+    With `favours_steep`, each value is weighted by the squared vertical part of the main axis.
     """
     n_lanes, _, n_scales, n = scales.shape
-    n_stretches, n_hops = min(_N_STRETCHES, n), n // spans.hop
+    n_stretches, n_hops = min(_N_STRETCHES, n), n // windows.hop
     rank = _QUIET_RANK * n_stretches // _N_STRETCHES
     if fused(scales):
-        return launch(
+        outputs = launch(
             "rectilinearity",
             scales=scales.reshape(n_lanes, 3 * n_scales, n),
-            spans=spans.lengths,
-            hop=spans.hop,
+            **windows._asdict(),
             rank=rank,
             **floor._asdict(),
-            literal=literal,
+            favours_steep=favours_steep,
             product=product,
             powers=n_stretches,
-            suffix=(max(spans.lengths), N_MOMENTS),
-            trials=(len(spans.lengths), n_hops),
-            composite=n_hops,
+            suffix=(max(windows.lengths), N_MOMENTS),
+            composites=(len(windows.lengths), n_hops),
+            curve=n_hops,
             choice=(),
+            norms=len(windows.lengths),
         )
+        return Composite(*outputs)
     power = (scales[..., : n - n % n_stretches] ** 2).sum(axis=1)
     power = np.sort(power.reshape(n_lanes, n_scales, n_stretches, n // n_stretches).mean(axis=3))
     floors = floor.of_noise * power[..., rank, None] + floor.of_peak * power[..., -1:]
-    trials = np.zeros((len(spans.lengths), n_lanes, n_hops))
-    for trial, span in zip(trials, spans.lengths, strict=True):
-        matrices = (
-            covariances(scales[:, :, s], span * spans.hop)[..., :: spans.hop] for s in range(n_scales)
-        )
-        values = [_of_scale(each, floors[:, s], literal) for s, each in enumerate(matrices)]
-        lag = span // 2 if literal else 0
-        trial[:, span - 1 - lag : n_hops - lag] = _joined(np.stack(values, axis=1), product)
-    choice = ratio((trials**4).sum(axis=2), (trials**2).sum(axis=2) ** 2).argmax(axis=0)
-    return trials[choice, np.arange(n_lanes)].astype(np.float32), choice.astype(np.int32)
+    composites = np.zeros((n_lanes, len(windows.lengths), n_hops))
+    for window, length in enumerate(windows.lengths):
+        each_scale = []
+        for scale in range(n_scales):
+            matrices = covariances(scales[:, :, scale], length * windows.hop)[..., :: windows.hop]  # eq. 3.2
+            largest, middle, _ = _eigen.eigenvalues(matrices)
+            value = ratio(largest - middle, largest + floors[:, scale])  # eq. 3.1
+            each_scale.append(value * _eigen.main_axis(matrices)[0] ** 2 if favours_steep else value)
+        lag = length // 2 if windows.centered else 0
+        composite = _joined(np.stack(each_scale, axis=1), product)  # eq. 3.4
+        composites[:, window, length - 1 - lag : n_hops - lag] = composite
+    norms = ratio((composites**4).sum(axis=2), (composites**2).sum(axis=2) ** 2)  # appendix A
+    choice = norms.argmax(axis=1)
+    curve = composites[np.arange(n_lanes), choice]
+    return Composite(curve.astype(np.float32), choice.astype(np.int32), norms.astype(np.float32))
+
+
+class Horizontals(NamedTuple):
+    """The radial and the transverse, of which only the samples from `first` up to `stop` count."""
+
+    x: Array  # (lane, 2, time)
+    # The Hilbert transform of `x`, whose scales stand in for the transform of each scale, as in a dual tree.
+    quadrature: Array | None
+    first: Array  # (lane,)
+    stop: Array  # (lane,)
 
 
 def transverse_ratio(
-    x: Array,
-    turned: Array | None,
-    bank: Bank,
-    n_scales: int,
-    bounds: tuple[Array, Array],
-    water_level: float,
-    product: bool,
+    horizontals: Horizontals, bank: Bank, n_scales: int, water_level: float, product: bool
 ) -> Array:
-    """Transverse envelope over the sum of both, from (lane, 2, time); zero outside each lane's bounds.
-
-    `water_level` times the highest such sum on any scale is added to the denominator. Given `turned`, the
-    Hilbert transform of `x`, its scales stand in for the Hilbert transform of each scale, as in a dual tree.
-    """
-    (first, stop), n = bounds, x.shape[2]
-    if turned is not None and fused(x):
+    """(lane, time): the `envelope_ratios` joined, by eq. 3.8."""
+    n = horizontals.x.shape[2]
+    if horizontals.quadrature is not None and fused(horizontals.x):
         return launch(
             "transverse_ratio",
-            x=x,
-            turned=turned,
-            first=first,
-            stop=stop,
+            **horizontals._asdict(),
             water_level=water_level,
             product=product,
             envelopes=(2 * n_scales, n),
             composite=n,
             **cascade_arguments(bank, n),
         )
+    return _joined(envelope_ratios(horizontals, bank, n_scales, water_level), product)
+
+
+def envelope_ratios(horizontals: Horizontals, bank: Bank, n_scales: int, water_level: float) -> Array:
+    """(lane, scale, time), from the coarsest: the transverse envelope over the sum of both; 0 out of bounds.
+
+    `water_level` times the highest such sum on any scale is added to the denominator.
+    """
+    x, quadrature, first, stop = horizontals
     xp, real = namespace(x), details(x, bank, n_scales)
-    imaginary = hilbert(real) if turned is None else details(turned, bank, n_scales)
-    inside = (xp.arange(n) >= first[:, None]) & (xp.arange(n) < stop[:, None])
-    envelopes = xp.sqrt(real**2 + imaginary**2) * inside[:, None, None]
+    imaginary = hilbert(real) if quadrature is None else details(quadrature, bank, n_scales)
+    inside = (xp.arange(x.shape[2]) >= first[:, None]) & (xp.arange(x.shape[2]) < stop[:, None])
+    envelopes = xp.sqrt(real**2 + imaginary**2) * inside[:, None, None]  # eq. 3.7
     both = envelopes.sum(axis=1)
-    return _joined(ratio(envelopes[:, 1], both + water_level * both.max(axis=(1, 2), keepdims=True)), product)
-
-
-def _of_scale(matrices: np.ndarray, floor: np.ndarray, literal: bool) -> np.ndarray:
-    largest, middle, _ = _eigen.eigenvalues(matrices)
-    value = ratio(largest - middle, largest + floor)
-    return value if literal else value * _eigen.main_axis(matrices)[0] ** 2
+    return ratio(envelopes[:, 1], both + water_level * both.max(axis=(1, 2), keepdims=True))  # eq. 3.6
 
 
 def _joined(values: Array, product: bool) -> Array:
+    """Over the scales of (lane, scale, time)."""
     return values.prod(axis=1) if product else values.mean(axis=1)

@@ -1,7 +1,7 @@
 """Kurtosis in a sliding window, alone and over wavelet scales."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,20 @@ def sliding_kurtosis(x: Any, window: int, *, backend: str = "auto") -> Any:
     array, shape (..., time)
         NaN until the first window is full and for windows that hold a NaN; 0 for constant ones.
         Rounding in float32 is about 1e-5 of the value, and up to 2e-3 beside a large outlier.
+
+    References
+    ----------
+    Galiana-Merino, Rosa-Herranz and Parolai (2008), IEEE Transactions on Geoscience and Remote Sensing 46,
+    3815-3826.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpupick import ops
+    >>> x = np.random.default_rng(0).normal(size=1000)
+    >>> x[600] = 20
+    >>> int(np.nanargmax(np.diff(ops.sliding_kurtosis(x, 250)))) + 1
+    600
     """
     n_window = count("window", window, 2, max(n_samples(x), 2))
     return Batched(partial(kurtosis, n_window=n_window, n_least=n_window), offset="ignored", backend=backend)(
@@ -66,62 +80,67 @@ def _powers(x: Array) -> tuple[Array, ...]:
     return x, square, square * x, square * square
 
 
-def _raw_kurtosis(x: Array, n_window: int) -> Array:
+def _kurtosis_about_zero(x: Array, n_window: int) -> Array:
     """Taken about zero, which suits a wavelet scale and costs half as much. 3 is not taken off."""
     xp, square = namespace(x), with_headroom(x) ** 2
     size = xp.minimum(xp.arange(x.shape[1]), n_window - 1).astype(x.dtype)
     return size * ratio(window_sums(square**2, n_window), window_sums(square, n_window) ** 2)
 
 
-def scale_slopes(x: Array, bank: Bank, levels: range, n_window: int, centred: bool) -> dict[int, Array]:
-    """The rise of the kurtosis from one sample to the next, for each level of the stationary transform."""
-    xp = namespace(x)
-    scales = stationary(x, bank, levels[-1])
-    measure = partial(kurtosis, n_least=1) if centred else _raw_kurtosis
-    curves = {level: measure(scales[:, -level], n_window) for level in levels}
-    return {
-        level: curve - xp.concatenate([curve[:, :1], curve[:, :-1]], 1) for level, curve in curves.items()
-    }
+class KurtosisScales(NamedTuple):
+    """The levels of the stationary transform on which kurtosis is taken, and its window."""
+
+    bank: Bank
+    levels: range
+    n_window: int
+    about_mean: bool  # eq. 4 as it stands; otherwise about zero
+
+
+def kurtosis_slopes(x: Array, scales: KurtosisScales) -> Array:
+    """(lane, level, time): steps 1 to 3 in section 3.2 of Galiana-Merino, Rosa-Herranz and Parolai (2008)."""
+    xp, measure = namespace(x), partial(kurtosis, n_least=1) if scales.about_mean else _kurtosis_about_zero
+    details = stationary(x, scales.bank, scales.levels[-1])  # step 1
+    curves = xp.stack([measure(details[:, -j], scales.n_window) for j in scales.levels], axis=1)  # step 2
+    return curves - xp.concatenate([curves[..., :1], curves[..., :-1]], axis=2)  # step 3
 
 
 def steepest_kurtosis(
-    x: Array,
-    sections: Sections,
-    bank: Bank,
-    levels: range,
-    n_window: int,
-    search: range,
-    share: float,
-    centred: bool,
+    x: Array, sections: Sections, scales: KurtosisScales, search: range, share: float
 ) -> Array:
     """Per lane, the first sample of `search` with `share` of the steepest slope on any level, or -1.
 
     The trace is filtered first, by at most one section.
     """
-    n, n_run = x.shape[1], max(n_window // 8, 1)
     if fused(x):
-        return launch(
-            "steepest_kurtosis",
-            x=x,
-            sections=section_table(sections),
-            low=bank.low,
-            high=bank.high,
-            finest=levels[0],
-            coarsest=levels[-1],
-            begin=search.start,
-            end=min(search.stop, n),
-            share=share,
-            centred=centred,
-            n_run=n_run,
-            smooth=smoothing_room(n, bank, levels[-1]),
-            scale=n,
-            slope=n,
-            runs=(3, n // n_run + 1),
-            suffix=(4, n_window + 1),
-            onset=(),
-        )
-    slopes = scale_slopes(filtered(x, sections), bank, levels, n_window, centred)
-    slope = np.max(list(slopes.values()), axis=0)[:, search.start : search.stop]
-    steepest = slope.max(axis=1)
-    first = search.start + (slope >= share * steepest[:, None]).argmax(axis=1)
+        return _launch_steepest_kurtosis(x, sections, scales, search, share)
+    slope = kurtosis_slopes(filtered(x, sections), scales).max(axis=1)[:, search.start : search.stop]
+    steepest = slope.max(axis=1)  # step 4
+    first = search.start + (slope >= share * steepest[:, None]).argmax(axis=1)  # step 5
     return np.where(steepest > 0, first, -1).astype(np.int32)
+
+
+def _launch_steepest_kurtosis(
+    x: Array, sections: Sections, scales: KurtosisScales, search: range, share: float
+) -> Array:
+    bank, levels, n_window, about_mean = scales
+    n, n_run = x.shape[1], max(n_window // 8, 1)
+    return launch(
+        "steepest_kurtosis",
+        x=x,
+        sections=section_table(sections),
+        low=bank.low,
+        high=bank.high,
+        finest=levels[0],
+        coarsest=levels[-1],
+        begin=search.start,
+        end=min(search.stop, n),
+        share=share,
+        about_mean=about_mean,
+        n_run=n_run,
+        smooth=smoothing_room(n, bank, levels[-1]),
+        scale=n,
+        slope=n,
+        runs=(3, n // n_run + 1),
+        suffix=(4, n_window + 1),
+        onset=(),
+    )

@@ -26,17 +26,21 @@ class Octaves:
         return round(seconds * self.rate / self.step)
 
     def decimated(self, x: Array, highpass: bool) -> Array:
-        """Of (lane, component, time)."""
+        """Of (lane, component, time). With `highpass`, what lies under `band` is taken off too."""
         low, high = self.band[0] if highpass else None, self.band[1] if self.step > 1 else None
-        return each_filtered(x, butterworth(low, high, self.rate, 2) if low or high else ())[
-            ..., :: self.step
-        ]
+        sections = butterworth(low, high, self.rate, 2) if low or high else ()
+        return each_filtered(x, sections)[..., :: self.step]
 
 
 def restored(curve: Array, step: int, n_samples: int) -> Array:
     """A (lane, time) curve with one value every `step` samples, at the data's rate."""
     xp = namespace(curve)
     return curve[:, xp.minimum(xp.arange(n_samples) // step, curve.shape[1] - 1)]
+
+
+def by_scale(curves: Array) -> dict[str, Array]:
+    """(lane, scale, time), from the coarsest, as named curves from scale 1, the finest."""
+    return {f"scale_{number}": curves[:, -number] for number in range(1, curves.shape[1] + 1)}
 
 
 def each_filtered(x: Array, sections: Sections) -> Array:

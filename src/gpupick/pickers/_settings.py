@@ -1,5 +1,8 @@
 """Frozen, validated settings, and the field types that methods share."""
 
+import inspect
+import re
+from textwrap import fill
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
@@ -29,6 +32,27 @@ Wavelet = Annotated[str, AfterValidator(_discrete)]
 
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Gives the docstring a Parameters section, made from the fields, so that the two cannot differ."""
+        super().__pydantic_init_subclass__(**options)
+        text = inspect.cleandoc(cls.__doc__ or "")
+        if not text or "\nParameters\n---" in text:
+            return
+        lines = ["", "Parameters", "----------"]
+        for name, field in cls.model_fields.items():
+            description = " ".join((field.description or "").split())
+            lines.append(f"{name} : {cls._default_in_words(name)}")
+            lines.append(fill(description, 100, initial_indent="    ", subsequent_indent="    "))
+        first_section = re.search(r"\n\n\w[\w ]*\n---", text)
+        end = first_section.start() if first_section else len(text)
+        cls.__doc__ = "\n".join([text[:end], *lines]) + text[end:]
+
+    @classmethod
+    def _default_in_words(cls, name: str) -> str:
+        default = cls.model_fields[name].default
+        return "optional" if default is None else f"{type(default).__name__}, default {default!r}"
 
     def __init__(self, **parameters: Any) -> None:
         fields = type(self).model_fields

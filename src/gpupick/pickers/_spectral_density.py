@@ -1,4 +1,4 @@
-"""The spectrogram's mean density in overlapping frames, which three methods of one paper rest on."""
+"""The spectral density average (SDA) of Chi-Durán, Comte, Díaz and Silva (2017), section 3.1."""
 
 from typing import NamedTuple, Self
 
@@ -7,57 +7,74 @@ import numpy as np
 from gpupick._kernels import Array, namespace
 from gpupick.ops._spectrogram import frame_power
 from gpupick.ops._sums import ratio
+from gpupick.pickers._paper import or_none
 
 # Shares of the way from the noise to the peak, in decibels. The event is the first thing to pass the
 # higher; it began where the density last rose through the lower.
 _EVENT, _BEGINNING = 0.6, 0.3
+# 120 dB, so that a record without noise still has a way from its noise to its peak.
+_DYNAMIC_RANGE = 1e12
 
 
-class Frames(NamedTuple):
-    density: Array  # (lane, frame)
+class SpectralDensity(NamedTuple):
+    """The spectrogram's mean over frequency, in overlapping frames."""
+
+    values: Array  # (lane, frame)
     n_window: int
     n_hop: int
 
     @classmethod
     def of(cls, x: Array, n_window: int, overlap: float) -> Self:
+        """Eqs. 1-4."""
         n_window = min(n_window, x.shape[1])
         n_hop = max(round(n_window * (1 - overlap)), 1)
         return cls(frame_power(x, n_window, n_hop), n_window, n_hop)
 
     @property
-    def noise(self) -> Array:
-        """(lane,): the lower quartile of the density, and no less than 120 dB under its peak."""
-        xp = namespace(self.density)
-        ordered = xp.sort(self.density, axis=1)
-        return xp.maximum(ordered[:, ordered.shape[1] // 4], 1e-12 * ordered[:, -1])
+    def deviation(self) -> Array:
+        """(lane, 1): the paper's threshold, the standard deviation of all frames."""
+        return self.values.std(axis=1, keepdims=True)
 
-    def levels(self, published: bool) -> tuple[Array, Array]:
-        """(lane, 1) each: the densities that mark an event and its beginning."""
-        if published:
-            deviation = self.density.std(axis=1, keepdims=True)
-            return deviation, deviation
-        noise, peak = self.noise[:, None], self.density.max(axis=1, keepdims=True)
+    @property
+    def noise(self) -> Array:
+        """(lane,): the lower quartile of all frames."""
+        xp = namespace(self.values)
+        ordered = xp.sort(self.values, axis=1)
+        return xp.maximum(ordered[:, ordered.shape[1] // 4], 1 / _DYNAMIC_RANGE * ordered[:, -1])
+
+    @property
+    def levels(self) -> tuple[Array, Array]:
+        """(lane, 1) each: the repaired thresholds, of an event and of its beginning."""
+        noise, peak = self.noise[:, None], self.values.max(axis=1, keepdims=True)
         return noise ** (1 - _EVENT) * peak**_EVENT, noise ** (1 - _BEGINNING) * peak**_BEGINNING
 
-    def first_loud(self, published: bool, search: range | None) -> Array:
+    def first_above(self, threshold: Array, search: range | None) -> Array:
+        """(lane,): the first sample of the first frame above the threshold, or -1."""
+        above = self._searched(search) > threshold
+        return or_none(self._starts[above.argmax(axis=1)], above.any(axis=1))
+
+    def event_start(self, search: range | None) -> Array:
         """(lane,): the first sample of the frame in which the event begins, or -1.
 
-        With `search`, only frames that overlap those samples count.
+        The paper's threshold is set by the loudest arrival, and can lie above all of P. This one cannot.
         """
-        xp = namespace(self.density)
-        starts = xp.arange(self.density.shape[1], dtype=np.int32) * self.n_hop
-        density = self.density
-        if search is not None:
-            density = density * ((starts + self.n_window > search.start) & (starts < search.stop))
-        event, beginning = self.levels(published)
-        loud = density > event
-        earlier = starts < starts[loud.argmax(axis=1)][:, None]
-        start = xp.where(earlier & (density <= beginning), starts + self.n_hop, np.int32(0)).max(axis=1)
-        return xp.where(loud.any(axis=1), start, np.int32(-1))
+        xp, (event, beginning) = namespace(self.values), self.levels
+        in_event = self.first_above(event, search)
+        quiet = (self._starts < in_event[:, None]) & (self._searched(search) <= beginning)
+        return or_none(xp.where(quiet, self._starts + self.n_hop, np.int32(0)).max(axis=1), in_event >= 0)
 
-    def curves(self, published: bool, n_samples: int) -> dict[str, Array]:
-        """At each sample, the density of the frame whose middle is nearest, over the threshold."""
-        xp = namespace(self.density)
+    def over(self, threshold: Array, n_samples: int) -> Array:
+        """(lane, time): the frame whose middle is nearest to each sample, divided by the threshold."""
+        xp = namespace(self.values)
         nearest = (xp.arange(n_samples) + (self.n_hop - self.n_window) // 2) // self.n_hop
-        relative = ratio(self.density, self.levels(published)[1])
-        return {"density": relative[:, xp.clip(nearest, 0, self.density.shape[1] - 1)]}
+        return ratio(self.values, threshold)[:, xp.clip(nearest, 0, self.values.shape[1] - 1)]
+
+    @property
+    def _starts(self) -> Array:
+        return namespace(self.values).arange(self.values.shape[1], dtype=np.int32) * self.n_hop
+
+    def _searched(self, search: range | None) -> Array:
+        """The values, with 0 for the frames that do not overlap `search`."""
+        if search is None:
+            return self.values
+        return self.values * ((self._starts + self.n_window > search.start) & (self._starts < search.stop))

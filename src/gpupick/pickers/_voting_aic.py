@@ -2,7 +2,7 @@
 
 from functools import cache
 from math import comb
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pywt
@@ -11,35 +11,85 @@ from pydantic import Field, model_validator
 from gpupick._kernels import Array, namespace
 from gpupick.ops._aic import best_split
 from gpupick.ops._cwt import one_scale, scale_splits, wavelet_taps
-from gpupick.ops._filter import filtered
 from gpupick.ops._wavelets import filter_bank
 from gpupick.ops._windows import every_window, sweep, windows
 from gpupick.pickers._block import Block, Onsets
-from gpupick.pickers._paper import WindowedPicker, earliest, soonest
+from gpupick.pickers._octaves import each_filtered
+from gpupick.pickers._paper import (
+    earliest_strong,
+    first_reaching,
+    or_aic_split,
+    or_none,
+    with_guesses_at_zero,
+)
 from gpupick.pickers._settings import Band, Overlap, Seconds, Wavelet
+from gpupick.pickers._triggered import WindowedPicker
 
 # The earliest window with this share of the best one's evidence wins, so that an S does not hide its P.
 _EARLY_SHARE = 0.4
+# In event mode a window without a detection competes too, with this share of its evidence.
+_UNDETECTED_SHARE = 0.5
 # Samples kept to a period at the top of the band. More would only lengthen the wavelets.
 _SAMPLES_PER_PERIOD = 8
+# With fewer samples to a period, the finest wavelet would lose its shape.
+_FEWEST_PER_PERIOD = 3
 # The share of a window at either end in which no scale is split.
 _EDGE = 1 / 60
+# In windows: the margins around a trigger, so that one window holds it with noise ahead.
+_BEFORE_TRIGGER, _AFTER_TRIGGER = 0.65, 0.15
 
 _central_frequency = cache(pywt.central_frequency)
 
 
-class Ballots(NamedTuple):
-    """What each scale of each component says, as arrays of shape (lane, window, voter)."""
+class ScalePicks(NamedTuple):
+    """The AIC pick of each scale of each component in each window. Each such pick is a voter."""
 
-    sample: Array  # counted along the lane; negative if the voter abstains
-    evidence: Array  # the fall in AIC, if the amplitude rises
+    sample: Array  # (lane, window, voter), counted along the lane; -1 if the voter abstains
+    evidence: Array  # (lane, window, voter): the fall in AIC if the amplitude rises, else 0
+    starts: Array  # (window,)
+    n_window: int
+
+    def only_rises(self) -> Self:
+        return self._replace(sample=or_none(self.sample, self.evidence > 0))
+
+    def agreeing(self, n_apart: int) -> Array:
+        """(lane, window, voter, voter). A voter agrees with itself, unless it abstains."""
+        one, other = self.sample[..., :, None], self.sample[..., None, :]
+        return (abs(one - other) <= n_apart) & (one >= 0) & (other >= 0)
+
+
+class _UnlessSingleComponent:
+    """True, but for a picker with `components=1`. Lists of methods ask the class, a job the picker."""
+
+    def __get__(self, picker: "VotingAic | None", _: type) -> bool:
+        return picker is None or picker.components == 3
 
 
 class VotingAic(WindowedPicker):
-    """P where the AIC picks of several wavelet scales on all three components agree."""
+    """P where the AIC picks of several wavelet scales on all three components agree.
+
+    In event mode a record without a detection still gets a guess, with a `score` of 0. `components=1` is the
+    single-component picker that the paper compares itself with.
+
+    References
+    ----------
+    Journal of Seismology and Earthquake Engineering 9 (2007), section 4: a phase picker for three-component
+    broadband data of the Garhwal Kumaon Himalaya.
+
+    Examples
+    --------
+    >>> import gpupick, obspy
+    >>> picks = gpupick.pick(obspy.read(), gpupick.pickers.VotingAic(votes=25), mode="event")
+    >>> round(picks["sample"].item() / 100, 1)  # seconds into ObsPy's example record
+    4.7
+    >>> vertical = obspy.read().select(component="Z")
+    >>> picks = gpupick.pick(vertical, gpupick.pickers.VotingAic(components=1), mode="event")
+    >>> round(picks["sample"].item() / 100, 1)
+    4.7
+    """
 
     name: ClassVar[str] = "voting_aic"
-    needs_horizontals: ClassVar[bool] = True
+    needs_horizontals: ClassVar[Any] = _UnlessSingleComponent()
     _paper_values: ClassVar[dict[str, Any]] = {"band": (2.0, 10.0)}
 
     band: Band = (2.0, 25.0)
@@ -58,108 +108,126 @@ class VotingAic(WindowedPicker):
     """Seconds within which two picks agree."""
     votes: Annotated[int, Field(ge=1)] = 20
     """The agreeing pairs that make a detection; three scales form 36 pairs."""
+    components: Literal[1, 3] = 3
+    """With 1 there is no vote: only the vertical is read, and all of its scales must agree."""
 
     @model_validator(mode="after")
     def _reachable(self) -> Self:
-        if self.votes > (n_pairs := comb(3 * self.scales, 2)):
+        n_pairs = comb(self.components * self.scales, 2)
+        if self.components == 1 and not (n_pairs and self._is_preset("votes")):
+            raise ValueError(
+                "with components=1 all the scales of the vertical must agree, so leave `votes` as it is and "
+                "use scales=2 or more"
+            )
+        if self._least_votes > n_pairs:
             raise ValueError(
                 f"scales={self.scales} forms {n_pairs} pairs, so votes={self.votes} cannot be reached; "
                 f"use votes={round(n_pairs * 20 / 36)}"
             )
         return self
 
-    def _locate(self, block: Block, search: range | None) -> Onsets:
+    @property
+    def _least_votes(self) -> int:
+        return self.votes if self.components == 3 else comb(self.scales, 2)
+
+    def _published_p(self, block: Block, search: range | None) -> Onsets:
         xp, x = namespace(block.x), self._filtered(block)
-        starts, n_window = self._sweep(block, x[:, :, :: self._step(block.rate)])
-        ballots = self._ballots(block, x, starts, n_window)
-        agree = self._agree(block, ballots)
-        votes = _votes(agree)
-        if self.published:
-            rough = self._first_detection(block, x[:, 0], starts, n_window, votes, guess=search is None)
-        else:
-            rough = self._consensus(block, ballots, agree, votes, guess=search is None)
+        picks = self._scale_picks(block, x)
+        votes = _votes(picks.agreeing(block.samples(self.agreement)))
+        detected = (votes >= self._least_votes).any(axis=1)
+        # The first window with enough votes. Failing that, event mode guesses the one with the most.
+        choice = first_reaching(xp.minimum(votes, self._least_votes), 1)
+        start = picks.starts[choice]
+        split, _ = best_split(windows(x[:, 0], block.lanes, start, picks.n_window))  # eq. 3
+        onset = or_none(start + split, (choice >= 0) & (split >= 0))
         if search is None:
-            rough = xp.where(rough >= 0, rough, best_split(x[:, 0])[0])
-            # The components may agree on the S, with the P some seconds before it.
-            return self._settle(block, block.lanes, rough, self.window / 2, 2 / 3 * self._timescale)
-        timely = (rough >= search.start) & ((rough < search.stop) | (not self.published))
-        onsets = self._settle(block, block.lanes, xp.minimum(rough, search.stop), *self._search)
-        return onsets.where(timely)
+            return with_guesses_at_zero(self._scored(block, or_aic_split(onset, x[:, 0])), detected)
+        onsets = self._scored(block, onset, reach=self._trigger_reach)
+        return with_guesses_at_zero(onsets, detected).where(
+            detected & (onset >= search.start) & (onset < search.stop)
+        )
+
+    def _repaired_p(self, block: Block, search: range | None) -> Onsets:
+        xp, x = namespace(block.x), self._filtered(block)
+        picks = self._scale_picks(block, x).only_rises()  # The components agree on the end of a coda too.
+        agreeing = picks.agreeing(block.samples(self.agreement))
+        detected = _votes(agreeing) >= self._least_votes
+        median, support = _largest_group(block, picks, agreeing)
+        evidence = xp.where(detected, support, support * (0 if search else _UNDETECTED_SHARE))
+        choice = earliest_strong(median, evidence, _EARLY_SHARE)
+        rough = or_none(median[block.lanes, choice], choice >= 0)
+        if search is None:
+            onsets = self._refined(block, or_aic_split(rough, x[:, 0]))
+        else:
+            # Where the components agree on a later S, the P is still the one at the trigger.
+            onsets = self._refined(block, xp.minimum(rough, search.stop), reach=self._trigger_reach)
+            onsets = onsets.where(rough >= search.start)
+        return with_guesses_at_zero(onsets, detected.any(axis=1))
 
     def _filtered(self, block: Block) -> Array:
-        rows = block.x.reshape(-1, block.n_samples)
-        return filtered(rows, self._bandpass(block.rate, self.poles)).reshape(block.x.shape)
+        """(lane, component, time), through the paper's Butterworth filter."""
+        x = block.x if self.components == 3 else block.vertical[:, None]
+        return each_filtered(x, self._bandpass(block.rate, self.poles))
 
-    def _sweep(self, block: Block, thinned: Array) -> tuple[Array, int]:
-        """The starts of the windows and their length, in the samples that `_step` keeps."""
-        n_window = min(max(block.samples(self.window) // self._step(block.rate), 4), thinned.shape[-1])
-        return sweep(thinned, n_window, max(round(n_window * (1 - self.overlap)), 1)), n_window
-
-    def _ballots(self, block: Block, x: Array, starts: Array, n_window: int) -> Ballots:
-        xp, n_step = namespace(x), self._step(block.rate)
-        rows = x.reshape(-1, block.n_samples)[:, ::n_step]
+    def _scale_picks(self, block: Block, x: Array) -> ScalePicks:
+        """Eq. 3 on the magnitudes of eq. 1, in overlapping windows."""
+        xp, step = namespace(x), self._step(block.rate)
+        rows = x.reshape(-1, block.n_samples)[:, ::step]
+        n_window = min(max(block.samples(self.window) // step, 4), rows.shape[1])
+        starts = sweep(rows, n_window, max(round(n_window * (1 - self.overlap)), 1))
         row, start = every_window(len(rows), starts)
         n_edge = max(round(_EDGE * n_window), 2)
         each = [scale_splits(rows, row, start, n_window, taps, n_edge) for taps in self._taps(block.rate)]
         split, evidence = (xp.stack(values, axis=1) for values in zip(*each, strict=True))
-        # A coda's end is as plain on every component as its onset.
-        counted = split >= 0 if self.published else evidence > 0
-        sample = xp.where(counted, (split + start[:, None]) * n_step, np.int32(-1))
-        shape = (len(x), 3, len(starts), self.scales)
-        by_window = (values.reshape(shape).transpose(0, 2, 1, 3) for values in (sample, evidence))
-        return Ballots(*(values.reshape(len(x), len(starts), 3 * self.scales) for values in by_window))
 
-    def _agree(self, block: Block, ballots: Ballots) -> Array:
-        """(lane, window, voter, voter). A voter agrees with itself, unless it abstains."""
-        one, other = ballots.sample[..., :, None], ballots.sample[..., None, :]
-        return (abs(one - other) <= block.samples(self.agreement)) & (one >= 0) & (other >= 0)
+        def by_voter(values: Array) -> Array:
+            by_window = values.reshape(len(x), self.components, len(starts), self.scales).transpose(
+                0, 2, 1, 3
+            )
+            return by_window.reshape(len(x), len(starts), self.components * self.scales)
 
-    def _first_detection(
-        self, block: Block, vertical: Array, starts: Array, n_window: int, votes: Array, guess: bool
-    ) -> Array:
-        """The paper's pick: AIC on the filtered vertical, in the first window with enough votes."""
-        xp, n_step = namespace(votes), self._step(block.rate)
-        choice = earliest(xp.minimum(votes, self.votes) * (guess | (votes >= self.votes)), 1)
-        start = starts[choice] * n_step
-        split, _ = best_split(windows(vertical, block.lanes, start, n_window * n_step))
-        return xp.where((choice >= 0) & (split >= 0), start + split, np.int32(-1))
-
-    def _consensus(self, block: Block, ballots: Ballots, agree: Array, votes: Array, guess: bool) -> Array:
-        """The median pick of the best-supported group of voters, in the earliest convincing window."""
-        xp = namespace(votes)
-        support = (agree * ballots.evidence[..., None, :]).sum(axis=3)
-        leader = block.lanes[:, None], xp.arange(votes.shape[1]), support.argmax(axis=2)
-        group = agree[leader]
-        ordered = xp.sort(xp.where(group, ballots.sample, np.int32(block.n_samples)), axis=2)
-        median = ordered[(*leader[:2], xp.maximum(group.sum(axis=2) - 1, 0) // 2)]
-        evidence = xp.where(votes >= self.votes, support[leader], support[leader] * (0.5 if guess else 0))
-        choice = soonest(median, evidence, _EARLY_SHARE)
-        return xp.where(choice >= 0, median[block.lanes, choice], np.int32(-1))
+        sample = or_none((start[:, None] + split) * step, split >= 0)
+        return ScalePicks(by_voter(sample), by_voter(evidence), starts * step, n_window * step)
 
     def _step(self, rate: float) -> int:
+        """The transform is taken on every so many samples."""
         return max(int(rate / (_SAMPLES_PER_PERIOD * self.band[1])), 1)
 
     def _taps(self, rate: float) -> list[np.ndarray]:
-        finest = _central_frequency(self.wavelet) * max(rate / self._step(rate) / self.band[1], 3)
+        period = max(rate / self._step(rate) / self.band[1], _FEWEST_PER_PERIOD)
+        finest = _central_frequency(self.wavelet) * period
         return [wavelet_taps(filter_bank(self.wavelet), finest * 2**octave) for octave in range(self.scales)]
 
-    def _own_curves(self, block: Block) -> dict[str, Array]:
-        xp, x, n_step = namespace(block.x), self._filtered(block), self._step(block.rate)
-        vertical, kept = x[:, 0, ::n_step], xp.arange(block.n_samples) // n_step
+    def _published_curves(self, block: Block) -> dict[str, Array]:
+        x = self._filtered(block)
+        return self._vote_curves(block, x, self._scale_picks(block, x))
+
+    def _repaired_curves(self, block: Block) -> dict[str, Array]:
+        x = self._filtered(block)
+        return self._vote_curves(block, x, self._scale_picks(block, x).only_rises())
+
+    def _vote_curves(self, block: Block, x: Array, picks: ScalePicks) -> dict[str, Array]:
+        """The vertical's scales, and at each sample the votes of the window whose middle is nearest."""
+        xp, step = namespace(x), self._step(block.rate)
+        kept = xp.arange(block.n_samples) // step
         curves = {
-            f"scale_{number}": abs(one_scale(vertical, taps))[:, kept]
+            f"scale_{number}": abs(one_scale(x[:, 0, ::step], taps))[:, kept]
             for number, taps in enumerate(self._taps(block.rate), 1)
         }
-        starts, n_window = self._sweep(block, vertical)
-        votes = _votes(self._agree(block, self._ballots(block, x, starts, n_window)))
-        nearest = xp.searchsorted((starts[:-1] + starts[1:] + n_window) // 2, kept)
+        votes = _votes(picks.agreeing(block.samples(self.agreement)))
+        nearest = xp.searchsorted((picks.starts[:-1] + picks.starts[1:] + picks.n_window) // (2 * step), kept)
         return {**curves, "votes": votes[:, nearest].astype(np.float32)}
 
     def _thresholds(self) -> dict[str, float]:
-        return {**super()._thresholds(), "votes": self.votes}
+        return {**super()._thresholds(), "votes": self._least_votes}
 
-    def _surroundings(self, rate: float) -> tuple[float, float]:
-        return 0.65 * self.window, max(0.15 * self.window, self._search[1])
+    @property
+    def _aic_reach(self) -> tuple[float, float]:
+        # The components may agree on the S, with the P some seconds before it.
+        return self.window / 2, 2 / 3 * self._timescale
+
+    def _margins(self, rate: float) -> tuple[float, float]:
+        return _BEFORE_TRIGGER * self.window, max(_AFTER_TRIGGER * self.window, self._trigger_reach[1])
 
     def _shortest(self, rate: float) -> float:
         return max(self.window / 4, 8 * self._step(rate) / rate)
@@ -168,6 +236,17 @@ class VotingAic(WindowedPicker):
         return {"window": 32, "agreement": 1}
 
 
-def _votes(agree: Array) -> Array:
+def _votes(agreeing: Array) -> Array:
     """(lane, window): the pairs of different voters that agree."""
-    return (agree.sum(axis=(2, 3)) - agree.any(axis=3).sum(axis=2)) // 2
+    return (agreeing.sum(axis=(2, 3)) - agreeing.any(axis=3).sum(axis=2)) // 2
+
+
+def _largest_group(block: Block, picks: ScalePicks, agreeing: Array) -> tuple[Array, Array]:
+    """(lane, window) each: the median pick of the agreeing voters with the most evidence, and its sum."""
+    xp = namespace(agreeing)
+    support = (agreeing * picks.evidence[..., None, :]).sum(axis=3)
+    window = block.lanes[:, None], xp.arange(len(picks.starts))
+    leader = (*window, support.argmax(axis=2))
+    group = agreeing[leader]
+    ordered = xp.sort(xp.where(group, picks.sample, np.int32(block.n_samples)), axis=2)
+    return ordered[(*window, xp.maximum(group.sum(axis=2) - 1, 0) // 2)], support[leader]

@@ -1,11 +1,12 @@
 """The wavelet-AIC picker (Zhang, Thurber and Rowe, 2003)."""
 
 from math import log2
-from typing import Annotated, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from gpupick._errors import GpupickError
 from gpupick._kernels import Array, namespace
 from gpupick.ops._aic import LEAST_VARIANCE, best_split, refine
 from gpupick.ops._denoise import penalised_threshold, shrunk
@@ -16,31 +17,90 @@ from gpupick.ops._swt import stationary
 from gpupick.ops._wavelets import filter_bank
 from gpupick.ops._windows import every_window, sweep, windows
 from gpupick.pickers._block import Block, Onsets
-from gpupick.pickers._paper import WindowedPicker, earliest, soonest
+from gpupick.pickers._paper import (
+    earliest_strong,
+    first_reaching,
+    or_aic_split,
+    or_none,
+    with_guesses_at_zero,
+)
 from gpupick.pickers._settings import Band, Positive, Seconds, Wavelet
+from gpupick.pickers._triggered import WindowedPicker
 
 # The largest spread of the scales' picks for weights 0 to 3, as shares of `agreement`.
 _WEIGHT_LIMITS = (0.1, 0.2, 0.4, 1.0)
 # The earliest window with this share of the best one's evidence wins, so that an S does not hide its P.
 _EARLY_SHARE = 0.6
+# In event mode a window without a detection competes too, with this share of its evidence.
+_UNDETECTED_SHARE = 0.5
+# The share of the threshold under which coefficients count as noise in the repaired AIC.
+_NOISE_SHARE = 1 / 20
+# In windows: the margins around a trigger, which put it well inside the first window and the retry's.
+_BEFORE_TRIGGER, _AFTER_TRIGGER = 0.7, 0.3
+# The settings that must suit each other.
+_WINDOW_SETTINGS = ("window", "overlap", "border")
 
 
-class Trials(NamedTuple):
+class Transformed(NamedTuple):
+    """Sliding windows and their wavelet transform. Row `lane * len(starts) + i` is window i of that lane."""
+
+    starts: Array  # (window,)
+    samples: Array  # (row, time)
+    coefficients: list[Array]  # (row, coefficient) each: the approximation, then the scales from the coarsest
+    threshold: Array  # (row, 1): what has been taken off the scales
+
+
+class WindowPicks(NamedTuple):
     """What each window says, as arrays of shape (lane, window)."""
 
-    sample: Array  # the pick of the middle scale, counted along the lane
+    sample: Array  # the preliminary pick, that of the middle scale, counted along the lane
     spread: Array  # seconds between the scales' picks
     detected: Array
     rise: Array  # log of the energy after the pick over that before it; 0 for a spike
+
+    def of_window(self, lanes: Array, choice: Array) -> "WindowPicks":
+        """One window in each lane; a `choice` of -1 has no pick."""
+        chosen = WindowPicks(*(each[lanes, namespace(choice).maximum(choice, 0)] for each in self))
+        return chosen._replace(sample=or_none(chosen.sample, choice >= 0))
+
+    def detected_in(self, search: range | None) -> Array:
+        if search is None:
+            return self.detected
+        return self.detected & (self.sample >= search.start) & (self.sample < search.stop)
 
 
 class WaveletAic(WindowedPicker):
     """P where the AIC picks of several denoised wavelet scales agree.
 
-    The paper's weights 0 to 3 are reported as an `uncertainty` of 0.05, 0.1, 0.2 and 0.5 s.
+    An arrival persists across scales and noise does not. The paper's weights 0 to 3 are reported as an
+    `uncertainty` of 0.1, 0.2, 0.4 and 1 times `agreement`. In event mode a record without a detection still
+    gets a guess, with a `score` of 0.
+
+    References
+    ----------
+    Zhang, Thurber and Rowe (2003), Bulletin of the Seismological Society of America 93, 1904-1912, from
+    their draft of 2002.
+
+    Examples
+    --------
+    >>> import gpupick, obspy
+    >>> picks = gpupick.pick(obspy.read(), gpupick.pickers.WaveletAic(window=5), mode="event")
+    >>> detections = picks[picks["score"] > 0]
+    >>> round(detections["sample"].item() / 100, 1)  # seconds into ObsPy's example record
+    4.7
     """
 
     name: ClassVar[str] = "wavelet_aic"
+    # The paper counts samples, and its tables show that they are at 50 Hz: the picks of scales 1 to 3 fall on
+    # grids of 0.04, 0.08 and 0.16 s. It gives no window length.
+    _paper_values: ClassVar[dict[str, Any]] = {
+        "band": (2.0, 25.0),
+        "overlap": 1.0,
+        "border": 0.4,
+        "agreement": 1.0,
+        "before": 0.8,
+        "after": 1.2,
+    }
 
     band: Band = (2.0, 50.0)
     """Hz. The finest scale ends at its top; the trace is high-passed at its bottom, unless `published`."""
@@ -80,118 +140,142 @@ class WaveletAic(WindowedPicker):
             )
         return self
 
-    def _locate(self, block: Block, search: range | None) -> Onsets:
-        xp, x = namespace(block.x), self._trace(block)
-        n_window = min(block.samples(self.window), block.n_samples)
-        starts = self._starts(block, n_window)
-        trials, cleaned = self._try(block, x, starts, n_window)
-        usable = trials.detected
-        if search is not None:
-            usable = usable & (trials.sample >= search.start) & (trials.sample < search.stop)
-        choice = self._choose(trials, usable, guess=search is None)
-        sample, spread, detected, _ = (values[block.lanes, xp.maximum(choice, 0)] for values in trials)
-        rough = xp.where(choice >= 0, sample, np.int32(-1))
-        if cleaned is not None:
-            rough = self._on_denoised(block, cleaned, starts, xp.maximum(choice, 0), rough)
+    @classmethod
+    def _paper_values_beside(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """If a user's window, overlap or border does not suit the paper's others, those stay defaults."""
+        try:
+            cls(
+                **{
+                    name: value
+                    for name, value in (cls._paper_values | given).items()
+                    if name in _WINDOW_SETTINGS
+                }
+            )
+        except GpupickError:
+            return {name: value for name, value in cls._paper_values.items() if name not in _WINDOW_SETTINGS}
+        return cls._paper_values
+
+    def _published_p(self, block: Block, search: range | None) -> Onsets:
+        transformed = self._transformed(block, block.vertical)
+        picks = self._window_picks(block, transformed, noise=None)
+        detected = picks.detected_in(search)
+        choice = first_reaching(detected.astype(np.int32), 1)  # The first window with a detection.
         if search is None:
-            # Thresholding can leave nothing to guess from.
-            rough = xp.where(rough >= 0, rough, best_split(x)[0])
-        onsets = self._settle(block, block.lanes, rough, self.before, self.after)
-        return onsets._replace(uncertainty=self._weight_in_seconds(spread, detected))
+            choice = namespace(choice).where(choice >= 0, choice, first_reaching(picks.rise, 1))  # A guess.
+        chosen = picks.of_window(block.lanes, choice)
+        onset = self._aic_on_denoised(block, transformed, choice, chosen.sample)
+        onsets = self._scored(block, onset if search else or_aic_split(onset, block.vertical))
+        return with_guesses_at_zero(onsets, detected.any(axis=1))._replace(uncertainty=self._weight(chosen))
 
-    def _trace(self, block: Block) -> Array:
-        return block.vertical if self.published else filtered(block.vertical, self._highpass(block.rate))
-
-    def _starts(self, block: Block, n_window: int) -> Array:
-        """The windows of one sweep, then those of the retry, which starts half a window later."""
-        n_step = max(n_window - block.samples(self.overlap), 1)
-        sweeps = [sweep(block.x, n_window, n_step, first) for first in (0, n_window // 2)]
-        return namespace(block.x).concatenate(sweeps)
-
-    def _try(self, block: Block, x: Array, starts: Array, n_window: int) -> tuple[Trials, Array | None]:
-        """Every window of every lane; when `published`, also the windows as the final AIC takes them."""
-        xp = namespace(x)
-        lane, offsets = every_window(len(x), starts)
-        cuts = windows(x, lane, offsets, n_window)
-        bank, levels = filter_bank(self.wavelet), self._levels(block.rate)
-        coefficients = decompose(cuts, bank, levels[-1])
-        details = coefficients[1 : self.scales + 1]
-        threshold = penalised_threshold(details, self.alpha) if self.denoise else 0 * cuts[:, :1]
-        details = [shrunk(detail, threshold) for detail in details]
-        picks = xp.stack(
-            [
-                self._scale_pick(abs(y), level, threshold)
-                for y, level in zip(details[::-1], levels, strict=True)
-            ]
+    def _repaired_p(self, block: Block, search: range | None) -> Onsets:
+        x = self._highpassed(block)
+        transformed = self._transformed(block, x)
+        # Thresholding leaves zeros, and AIC would split at the first stray coefficient among them.
+        picks = self._window_picks(
+            block, transformed, noise=(_NOISE_SHARE * transformed.threshold[:, 0]) ** 2
         )
-        first, last, middle = picks.min(axis=0), picks.max(axis=0), picks[self.scales // 2]
-        spread, n_border = (last - first).astype(np.float32) / block.rate, block.samples(self.border)
-        spike, rise = self._shape(block, cuts, middle)
-        detected = (spread <= self.agreement) & (first >= n_border) & (last < n_window - n_border) & ~spike
-        columns = (middle + offsets, spread, detected, xp.where(spike | (middle < 0), 0, rise))
-        trials = Trials(*(column.reshape(len(x), len(starts)) for column in columns))
-        if not self.published:
-            return trials, None
-        coefficients[1 : self.scales + 1] = details
-        return trials, reconstruct(coefficients, bank)[:, :n_window]
+        detected = picks.detected_in(search)
+        # The first detection is often a burst of noise, so the windows compete by their rise of energy.
+        evidence = namespace(x).where(detected, picks.rise, picks.rise * (0 if search else _UNDETECTED_SHARE))
+        chosen = picks.of_window(block.lanes, earliest_strong(picks.sample, evidence, _EARLY_SHARE))
+        onsets = self._refined(block, chosen.sample if search else or_aic_split(chosen.sample, x))
+        return with_guesses_at_zero(onsets, detected.any(axis=1))._replace(uncertainty=self._weight(chosen))
 
-    def _scale_pick(self, magnitudes: Array, level: int, threshold: Array) -> Array:
-        """The sample at the centre of the coefficient where AIC splits one scale; negative without one."""
-        xp = namespace(magnitudes)
-        floor = None
-        if not self.published:
-            # Thresholding leaves zeros, and AIC would split at the first stray coefficient among them.
-            noise = (threshold[:, 0] / 20) ** 2
-            floor = ratio(noise, magnitudes.var(axis=1)) + LEAST_VARIANCE
+    def _highpassed(self, block: Block) -> Array:
+        return filtered(block.vertical, self._highpass(block.rate))
+
+    def _transformed(self, block: Block, x: Array) -> Transformed:
+        """The windows of one sweep, then those of the retry, which starts half a window later."""
+        xp, n_window = namespace(x), min(block.samples(self.window), block.n_samples)
+        n_step = max(n_window - block.samples(self.overlap), 1)
+        starts = xp.concatenate([sweep(x, n_window, n_step, first) for first in (0, n_window // 2)])
+        samples = windows(x, *every_window(len(x), starts), n_window)
+        coefficients = decompose(samples, filter_bank(self.wavelet), self._levels(block.rate)[-1])  # eq. 4
+        details = coefficients[1 : self.scales + 1]
+        threshold = penalised_threshold(details, self.alpha) if self.denoise else 0 * samples[:, :1]
+        coefficients[1 : self.scales + 1] = [shrunk(detail, threshold) for detail in details]
+        return Transformed(starts, samples, coefficients, threshold)
+
+    def _window_picks(self, block: Block, transformed: Transformed, noise: Array | None) -> WindowPicks:
+        """AIC on each scale's magnitudes, with `noise` added to its variances; then the paper's tests."""
+        xp, (starts, samples, coefficients, _) = namespace(block.x), transformed
+        scales = zip(coefficients[self.scales : 0 : -1], self._levels(block.rate), strict=True)
+        picks = xp.stack([self._scale_pick(abs(scale), level, noise) for scale, level in scales])
+        first, last, preliminary = picks.min(axis=0), picks.max(axis=0), picks[self.scales // 2]
+        spread, n_border = (last - first).astype(np.float32) / block.rate, block.samples(self.border)
+
+        consistent = spread <= self.agreement
+        clear_of_borders = (first >= n_border) & (last < samples.shape[1] - n_border)
+        spike = self._is_spike(block, samples, preliminary)
+        detected = consistent & clear_of_borders & ~spike
+
+        rise = xp.where(spike | (preliminary < 0), 0, self._energy_rise(block, samples, preliminary))
+        by_row = WindowPicks(preliminary, spread, detected, rise)
+        by_window = WindowPicks(*(each.reshape(len(block.x), len(starts)) for each in by_row))
+        return by_window._replace(sample=by_window.sample + starts)
+
+    def _scale_pick(self, magnitudes: Array, level: int, noise: Array | None) -> Array:
+        """The sample at the centre of the coefficient where eq. 2 splits one scale; -1 without one."""
+        floor = None if noise is None else ratio(noise, magnitudes.var(axis=1)) + LEAST_VARIANCE
         index, _ = best_split(magnitudes, floor=floor)
         spacing, n_taps = 2**level, len(filter_bank(self.wavelet).low)
-        return xp.where(index >= 0, index * spacing - (spacing - 1) * (n_taps - 3) // 2, np.int32(-1))
+        return or_none(index * spacing - (spacing - 1) * (n_taps - 3) // 2, index >= 0)
 
-    def _shape(self, block: Block, cuts: Array, pick: Array) -> tuple[Array, Array]:
-        """Whether each pick is a spike, and how much the energy rises at it."""
-        xp = namespace(cuts)
-        rows = xp.arange(len(cuts), dtype=np.int32)
-        n_near = max(block.samples(self.border), 4)
-        near = windows(cuts, rows, pick - n_near // 2, 2 * n_near)
-        ordered = xp.sort(xp.abs(near - near.mean(axis=1, keepdims=True)), axis=1)
-        spike = ordered[:, :-2].mean(axis=1) < self.spike_ratio * ordered[:, -1]
-        after = windows(cuts, rows, pick, max(block.samples(self.before + self.after), 1)) ** 2
-        before = cumulative_sum(cuts * cuts)[rows, xp.clip(pick - 1, 0, cuts.shape[1] - 1)]
-        return spike, xp.log(xp.maximum(ratio(after.mean(axis=1) * pick.astype(np.float32), before), 1))
+    def _is_spike(self, block: Block, samples: Array, pick: Array) -> Array:
+        """Eq. 5, over two borders. Over a whole window, a strong earthquake would be a spike too."""
+        xp, n_near = namespace(samples), max(block.samples(self.border), 4)
+        near = windows(samples, xp.arange(len(samples), dtype=np.int32), pick - n_near // 2, 2 * n_near)
+        amplitudes = xp.sort(xp.abs(near - near.mean(axis=1, keepdims=True)), axis=1)
+        return amplitudes[:, :-2].mean(axis=1) < self.spike_ratio * amplitudes[:, -1]
 
-    def _choose(self, trials: Trials, usable: Array, guess: bool) -> Array:
-        """The window that each lane takes its pick from, or -1."""
-        xp = namespace(usable)
-        if self.published:
-            first = xp.where(usable.any(axis=1), usable.argmax(axis=1), -1)
-            return xp.where(first < 0, earliest(trials.rise, 1), first) if guess else first
-        evidence = xp.where(usable, trials.rise, trials.rise * (0.5 if guess else 0))
-        return soonest(trials.sample, evidence, _EARLY_SHARE)
+    def _energy_rise(self, block: Block, samples: Array, pick: Array) -> Array:
+        """The log of the power just after each pick over that of all before it, or 0 if it falls."""
+        xp, n_after = namespace(samples), max(block.samples(self.before + self.after), 1)
+        rows = xp.arange(len(samples), dtype=np.int32)
+        power_after = (windows(samples, rows, pick, n_after) ** 2).mean(axis=1)
+        energy_before = cumulative_sum(samples * samples)[rows, xp.clip(pick - 1, 0, samples.shape[1] - 1)]
+        return xp.log(xp.maximum(ratio(power_after * pick.astype(np.float32), energy_before), 1))
 
-    def _on_denoised(self, block: Block, cleaned: Array, starts: Array, choice: Array, rough: Array) -> Array:
-        """The paper's final AIC, on the denoised window."""
-        row, start = block.lanes * len(starts) + choice.astype(np.int32), starts[choice]
+    def _aic_on_denoised(
+        self, block: Block, transformed: Transformed, choice: Array, preliminary: Array
+    ) -> Array:
+        """The paper's last AIC, around the preliminary pick of each lane's chosen window."""
+        xp, (starts, samples, coefficients, _) = namespace(choice), transformed
+        choice = xp.maximum(choice, 0)
+        row, start = block.lanes * len(starts) + choice, starts[choice]
+        denoised = reconstruct([level[row] for level in coefficients], filter_bank(self.wavelet))
+        n_before, n_after = map(block.samples, self._aic_reach)
         onset = refine(
-            cleaned, row, rough - start, (), block.samples(self.before), block.samples(self.after), 0
+            denoised[:, : samples.shape[1]], block.lanes, preliminary - start, (), n_before, n_after, 0
         ).onset
-        return namespace(onset).where(onset >= 0, onset + start, rough)
+        return xp.where(onset >= 0, start + onset, preliminary)
 
-    def _weight_in_seconds(self, spread: Array, detected: Array) -> Array:
-        """A guess that is no detection gets the worst weight at best, however well its scales agree."""
-        xp = namespace(spread)
-        seconds = xp.maximum(spread, self.agreement)
+    def _weight(self, chosen: WindowPicks) -> Array:
+        """In seconds. A guess gets the worst weight at best, however well its scales agree."""
+        xp = namespace(chosen.spread)
+        seconds = xp.maximum(chosen.spread, self.agreement)
         for limit in _WEIGHT_LIMITS[::-1]:
             bound = np.float32(limit * self.agreement)
-            seconds = xp.where(detected & (spread <= bound), bound, seconds)
+            seconds = xp.where(chosen.detected & (chosen.spread <= bound), bound, seconds)
         return seconds
 
-    def _own_curves(self, block: Block) -> dict[str, Array]:
-        levels = self._levels(block.rate)
-        scales = stationary(self._trace(block), filter_bank(self.wavelet), levels[-1])
+    def _published_curves(self, block: Block) -> dict[str, Array]:
+        return self._magnitudes(block.vertical, block.rate)
+
+    def _repaired_curves(self, block: Block) -> dict[str, Array]:
+        return self._magnitudes(self._highpassed(block), block.rate)
+
+    def _magnitudes(self, x: Array, rate: float) -> dict[str, Array]:
+        levels = self._levels(rate)
+        scales = stationary(x, filter_bank(self.wavelet), levels[-1])
         return {f"scale_{level}": abs(scales[:, -level]) for level in levels}
 
-    def _surroundings(self, rate: float) -> tuple[float, float]:
-        return 0.7 * self.window, 0.3 * self.window
+    @property
+    def _aic_reach(self) -> tuple[float, float]:
+        return self.before, self.after
+
+    def _margins(self, rate: float) -> tuple[float, float]:
+        return _BEFORE_TRIGGER * self.window, _AFTER_TRIGGER * self.window
 
     def _shortest(self, rate: float) -> float:
         return max(self.window / 4, 8 * 2 ** self._levels(rate)[-1] / rate)

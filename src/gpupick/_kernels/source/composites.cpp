@@ -34,37 +34,39 @@ LANE Real varimax_norm(In curve) {
   return ratio(ratio(fourths, squares), squares);
 }
 
-// Row component * n_scales + scale of `scales` is that scale. `trials` has a row for each of `spans`.
-KERNEL(rectilinearity, In scales, Table spans, int hop, int rank, float of_noise, float of_peak, int literal,
-       int product, Scratch powers, Scratch suffix, Scratch trials, Out composite, IntOut choice) {
-  const int n_scales = scales.n_rows / 3, n = composite.n;
-  for (int w = 0; w < spans.n; ++w)
-    for (int i = 0; i < n; ++i) trials.row(w)[i] = splat(0.f);
+// Row component * n_scales + scale of `scales` is that scale. `composites` has a row for each of `lengths`.
+KERNEL(rectilinearity, In scales, Table lengths, int hop, int centered, int rank, float of_noise, float of_peak,
+       int favours_steep, int product, Scratch powers, Scratch suffix, Scratch composites, Out curve,
+       IntOut choice, Out norms) {
+  const int n_scales = scales.n_rows / 3, n = curve.n;
+  for (int w = 0; w < lengths.n; ++w)
+    for (int i = 0; i < n; ++i) composites.row(w)[i] = splat(0.f);
   for (int s = 0; s < n_scales; ++s) {
     const In z = scales.row(s), north = scales.row(n_scales + s), east = scales.row(2 * n_scales + s);
     const auto motion = [&](int t) { return Motion{z[t], north[t], east[t]}; };
     const Real floor = power_floor(motion, scales.n, rank, of_noise, of_peak, powers);
-    for (int w = 0; w < spans.n; ++w) {
-      const int span = int(spans[w]), lag = literal ? span / 2 : 0;
-      each_covariance(motion, hop, n, span, suffix, [&](int i, Matrix covariance) {
+    for (int w = 0; w < lengths.n; ++w) {
+      const int length = int(lengths[w]), lag = centered ? length / 2 : 0;
+      each_covariance(motion, hop, n, length, suffix, [&](int i, Matrix covariance) {
         const Ellipsoid shape(covariance);
         const Real value = ratio(shape.largest - shape.middle, shape.largest + floor);
-        join(trials.row(w)[i - lag], literal ? value : value * shape.steepness(), s, n_scales, product);
+        join(composites.row(w)[i - lag], favours_steep ? value * shape.steepness() : value, s, n_scales, product);
       });
     }
   }
-  Peak spikiest;
-  spikiest.index = splat(0);
-  for (int w = 0; w < spans.n; ++w) {
-    spikiest.offer(varimax_norm(trials.row(w)), w);
-    for (int i = 0; i < n; ++i) composite[i] = where(spikiest.index == w, trials.row(w)[i], composite[i]);
+  Peak highest_norm;
+  highest_norm.index = splat(0);
+  for (int w = 0; w < lengths.n; ++w) {
+    norms[w] = varimax_norm(composites.row(w));
+    highest_norm.offer(norms[w], w);
+    for (int i = 0; i < n; ++i) curve[i] = where(highest_norm.index == w, composites.row(w)[i], curve[i]);
   }
-  choice[0] = spikiest.index;
+  choice[0] = highest_norm.index;
 }
 
-// `x` holds the radial and the transverse, and `turned` their Hilbert transforms. `envelopes` gets the
+// `x` holds the radial and the transverse, and `quadrature` their Hilbert transforms. `envelopes` gets the
 // radial scales, then the transverse ones.
-KERNEL(transverse_ratio, In x, In turned, Table low, Table high, Table inverse_low, Table inverse_high,
+KERNEL(transverse_ratio, In x, In quadrature, Table low, Table high, Table inverse_low, Table inverse_high,
        IntIn first, IntIn stop, float water_level, int product, Scratch work, Scratch envelopes,
        Out composite) {
   const int n_scales = envelopes.n_rows / 2, n = composite.n;
@@ -72,7 +74,7 @@ KERNEL(transverse_ratio, In x, In turned, Table low, Table high, Table inverse_l
   for (int r = 0; r < 2; ++r) {
     Cascade real{x.row(r), low, high, inverse_low, inverse_high, kSymmetric, work};
     for (int s = 0; s < n_scales; ++s) real.next_detail(envelopes.row(r * n_scales + s));
-    Cascade imaginary{turned.row(r), low, high, inverse_low, inverse_high, kSymmetric, work};
+    Cascade imaginary{quadrature.row(r), low, high, inverse_low, inverse_high, kSymmetric, work};
     for (int s = 0; s < n_scales; ++s) {
       const Scratch envelope = envelopes.row(r * n_scales + s);
       imaginary.next_detail(composite);

@@ -11,7 +11,7 @@ KERNEL(sliding_kurtosis, In x, int n_least, Scratch suffix, Out kurtosis) {
 // The first sample of [begin, end) at which the kurtosis of any level from `finest` to `coarsest`
 // rises by `share` of the steepest such rise, or -1. x peaks near 1. There is at most one section.
 KERNEL(steepest_kurtosis, StreamIn x, Table sections, Table low, Table high, int finest, int coarsest, int begin,
-       int end, float share, int centred, int n_run, Scratch smooth, Scratch scale, Scratch slope,
+       int end, float share, int about_mean, int n_run, Scratch smooth, Scratch scale, Scratch slope,
        Scratch runs, Scratch suffix, IntOut onset) {
   smooth = smooth.part(smooth.n - x.n, x.n);
   // The gain keeps the fourth powers of noise a billion times under the peak.
@@ -31,7 +31,7 @@ KERNEL(steepest_kurtosis, StreamIn x, Table sections, Table low, Table high, int
     swt_level(smooth, low, high, level, [&](auto detail) {
       if (level < finest) {
         for (int t = 0; t < end; ++t) detail(t);
-      } else if (centred) {
+      } else if (about_mean) {
         for (int t = 0; t < end; ++t) scale[t] = detail(t);
         Real previous = splat(0.f);
         each_kurtosis(scale.part(0, end), splat(1.f), suffix, [&](int t, Real kurtosis) {
