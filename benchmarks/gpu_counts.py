@@ -20,7 +20,10 @@ from gpupick.pickers import Auto
 from gpupick.pickers._registry import METHODS
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import nvrtc, standin
+from support.standin.binding import bind
+
+bind()
+from support import nvrtc, standin  # noqa: E402
 
 RATES = (100, 1000)
 SECONDS = {"continuous": 480, "event": 60}

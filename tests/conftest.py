@@ -1,5 +1,6 @@
 import os
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,17 @@ import pytest
 from gpupick._kernels.backends import why_absent
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--hardware", action="store_true", help="run the tests marked gpu on this machine's GPU")
+
+
+def pytest_configure(config):
+    if not config.getoption("--hardware") and sys.platform == "linux" and find_spec("cupy"):
+        from support.standin.binding import bind
+
+        bind()
 
 
 @pytest.fixture(scope="session")
@@ -26,28 +38,32 @@ def real_cupy():
 
 
 @pytest.fixture
-def standin(real_cupy):
-    """Makes `import cupy` give the strict stand-in, and yields its counts: see support/standin/ledger.py."""
+def standin(request, real_cupy):
+    """Gives CuPy a GPU that runs on the CPU, and yields its counts: see support/standin/ledger.py."""
+    if request.config.getoption("--hardware") or sys.platform != "linux":
+        pytest.skip("it needs the stand-in for a GPU, which runs on Linux, and not beside a real one")
     from support.standin import installed
 
     with installed() as ledger:
         yield ledger
 
 
-CUDA = [pytest.param("standin", id="cuda"), pytest.param("gpu", marks=pytest.mark.gpu)]
+@pytest.fixture
+def cupy(request, real_cupy):
+    """CuPy with a GPU: the stand-in, or with --hardware a real one."""
+    if not request.config.getoption("--hardware"):
+        request.getfixturevalue("standin")
+    elif reason := why_absent("cuda"):
+        pytest.fail(f"--hardware needs a GPU, but {reason}")
+    return real_cupy
 
 
-@pytest.fixture(params=["numpy", "native", *CUDA])
+@pytest.fixture(params=["numpy", "native", pytest.param("cuda", marks=pytest.mark.gpu)])
 def backend(request):
-    """The name of each backend in turn. "cuda" comes twice: on the stand-in, and on real hardware."""
-    return _ready(request)
-
-
-@pytest.fixture(params=CUDA)
-def cupy(request):
-    """The module behind backend="cuda": the stand-in, then CuPy on real hardware."""
-    _ready(request)
-    return sys.modules["cupy"]
+    """The name of each backend in turn."""
+    if request.param == "cuda":
+        request.getfixturevalue("cupy")
+    return request.param
 
 
 @pytest.fixture
@@ -56,9 +72,8 @@ def on_backend(backend):
     return sys.modules["cupy"].asarray if backend == "cuda" else lambda x: x
 
 
-def _ready(request):
-    if request.param == "standin":
-        request.getfixturevalue("standin")
-    elif request.param == "gpu" and why_absent("cuda"):
-        pytest.skip("there is no GPU")
-    return "cuda" if request.param in ("standin", "gpu") else request.param
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "cupy" in item.fixturenames and "standin" not in item.fixturenames:
+            item.add_marker(pytest.mark.gpu)

@@ -50,12 +50,14 @@ def test_threads_pick_as_one_does(cupy):
 
 
 @pytest.mark.parametrize("mode", ["event", "continuous"])
-def test_each_block_of_a_job_goes_up_once_and_comes_down_once(standin, mode):
-    x = quakes(np.linspace(18, 25, 24))
+def test_each_block_of_a_job_goes_up_once_and_only_picks_come_down(standin, mode):
+    x = quakes(np.linspace(18, 25, 8))
     settings = {"mode": mode, "sampling_rate": 100, "backend": "cuda"}
     whole = gpupick.pick(x, **settings)
     standin.reset()
     standin.memory_limit = 100 * x.size
     assert_frame_equal(gpupick.pick(x, **settings), whole)
-    assert standin.launches.count("gpupick_condition") == len(standin.uploads) == len(standin.downloads) > 1
-    assert sum(standin.uploads) == x.nbytes
+    blocks = [size for size in standin.uploads if size >= x[0].nbytes]
+    assert len(blocks) > 1
+    assert sum(blocks) == x.nbytes
+    assert sum(standin.uploads) + sum(standin.downloads) < 1.01 * x.nbytes

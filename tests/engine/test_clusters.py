@@ -29,7 +29,7 @@ import gpupick
 from gpupick._cli import main
 from gpupick._engine import cluster, scheduling
 from gpupick._engine.memory import Resources
-from gpupick._io.mosaic import Cut
+from gpupick._io.assembly.joined import JoinedCut
 
 # The tests share one cluster, which takes seconds to start.
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -63,7 +63,7 @@ def test_an_active_client_does_the_work(monkeypatch, client, kind):
 
 def test_samples_never_pass_through_the_client(monkeypatch, tmp_path, client):
     write_prodml(tmp_path / "fibre.h5", DATA)
-    monkeypatch.setattr(Cut, "read", None)
+    monkeypatch.setattr(JoinedCut, "read", None)
     assert_finds(pick_spikes(tmp_path), SPIKES)
 
     def made_elsewhere(block, pid=os.getpid()):  # noqa: B008

@@ -1,18 +1,21 @@
-"""Keeps what a compiler made between test runs."""
+"""Keeps what a compiler made between test runs, for all workers and checkouts."""
 
 import hashlib
-import tempfile
+import os
 from pathlib import Path
 
-CACHE = Path(__file__).parents[2] / "build" / "cuda"
+from filelock import FileLock
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gpupick-tests"
 
 
 def cached(suffix, inputs, make):
-    """The file that `make(path)` writes, kept under a hash of `inputs`. Processes may race to make it."""
+    """The file that `make(path)` writes, kept under a hash of `inputs`. One process makes it for all."""
     path = CACHE / (hashlib.sha256(repr(inputs).encode()).hexdigest()[:32] + suffix)
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=CACHE) as folder:
-            make(draft := Path(folder, path.name))
-            draft.replace(path)
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists():
+                make(draft := path.with_suffix(".draft"))
+                draft.replace(path)
     return path

@@ -2,10 +2,12 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 from unittest import mock
 
-from cupy.cuda import nvrtc
+from cupy.cuda import compiler, nvrtc
 from support.compile_cache import cached
 
 from gpupick._kernels import cuda_launch
@@ -31,7 +33,7 @@ class Usage(NamedTuple):
 def usage_of(kernel):
     """What a kernel needs on each architecture, from the source and options that the launcher gives CuPy."""
     spy = mock.Mock()
-    cuda_launch._function(spy, kernel)
+    cuda_launch._function.__wrapped__(spy, kernel)
     (name,) = spy.RawModule.return_value.get_function.call_args.args
     request = spy.RawModule.call_args.kwargs
     with ThreadPoolExecutor() as threads:
@@ -60,3 +62,22 @@ def compiled(architecture, code, options):
         name: Usage(int(registers), int(stores) + int(loads))
         for name, stores, loads, registers in _REPORT.findall(report)
     }
+
+
+def precompiled_headers():
+    """Within this, NVRTC reads CuPy's headers once. They are three quarters of the time of a small kernel.
+
+    CuPy's own switch for it would write to the working folder.
+    """
+    compile_plainly = compiler._NVRTCProgram.compile
+
+    def compile_sooner(program, options=(), log_stream=None):
+        wanted = ("--pch", f"--pch-dir={_headers().name}") if "#include" in program.src else ()
+        return compile_plainly(program, (*options, *wanted), log_stream)
+
+    return mock.patch.object(compiler._NVRTCProgram, "compile", compile_sooner)
+
+
+@cache
+def _headers():
+    return TemporaryDirectory()

@@ -1,37 +1,46 @@
-"""A strict stand-in for CuPy that runs on the CPU and counts what a GPU would be asked to do.
+"""A stand-in for a GPU beneath the installed CuPy, which counts what a real one would be asked to do.
 
-`array`, `functions` and `modules` offer what the installed CuPy has, computed by NumPy. `kernels` compiles
-CUDA source for the host. `runtime` has devices and streams, and `ledger` and `costs` keep the counts.
+`binding` puts `cuda_api` in the place of CUDA's runtime and driver, and must come before CuPy is imported.
+Kernels, CuPy's own among them, are compiled by NVRTC, and `interpreter` runs their PTX on the CPU. `device`
+has memory and streams, `libraries` sorts and Fourier transforms, and `ledger` keeps the counts.
 """
 
-import sys
 from contextlib import contextmanager
 from unittest import mock
-
-import dask.array
-from support.standin import ledger
-from support.standin.array import ndarray
-from support.standin.modules import stand_in_modules
-from xarray.namedarray import pycompat
-
-from gpupick._engine import backend_choice
-
-dask.array.register_chunk_type(ndarray)
 
 
 @contextmanager
 def installed():
-    """Within this, `import cupy` gives the stand-in. Yields its `Ledger`."""
-    modules = stand_in_modules()
-    displaced = {name: sys.modules[name] for name in modules}
-    backend_choice._first_that_works.cache_clear()
-    sys.modules.update(modules)
-    try:
-        with (
-            mock.patch.object(ledger, "current", ledger.Ledger()),
-            mock.patch.dict(pycompat._cached_duck_array_modules, clear=True),
-        ):
+    """Within this, CuPy finds a GPU. Yields its `Ledger`, and raises a fault that was caught on the way."""
+    import cupy
+    from support import nvrtc
+    from support.standin import arguments, device, ledger, libraries
+
+    with (
+        mock.patch.object(ledger, "current", ledger.Ledger()),
+        mock.patch.object(cupy, "RawModule", arguments.CheckedModule),
+        libraries.replaced(),
+        nvrtc.precompiled_headers(),
+        _fresh_start(cupy),
+    ):
+        try:
             yield ledger.current
+        finally:
+            device.selected.device = 0
+        if ledger.current.faults:
+            raise ledger.current.faults[0]
+
+
+@contextmanager
+def _fresh_start(cupy):
+    from gpupick._engine import backend_choice
+    from gpupick._kernels import cuda, cuda_launch
+
+    # Without the pool each array is an allocation of its own, so its bounds are exact.
+    cupy.cuda.set_allocator(None)
+    try:
+        yield
     finally:
-        sys.modules.update(displaced)
-        backend_choice._first_that_works.cache_clear()
+        for remembered in (backend_choice._first_that_works, cuda._streams, cuda_launch._table):
+            remembered.cache_clear()
+        cupy.get_default_pinned_memory_pool().free_all_blocks()

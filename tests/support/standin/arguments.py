@@ -1,0 +1,76 @@
+"""The checks on a kernel's arguments that neither CuPy nor CUDA makes: a launch passes bare bytes."""
+
+import re
+from functools import cache
+from typing import NamedTuple
+
+import cupy
+import numpy as np
+from support.standin import ledger
+from support.standin.interpreter import memory
+from support.standin.interpreter.memory import Fault
+
+_DTYPES = {"int": np.int32, "long long": np.int64, "float": np.float32, "double": np.float64, "void": None}
+_RawModule = cupy.RawModule
+
+
+class Parameter(NamedTuple):
+    declared: str
+    name: str
+
+    def check(self, value):
+        dtype = _DTYPES[self.declared.removeprefix("const ").partition("*")[0]]
+        expected = f"takes {self.declared} {self.name}"
+        if "*" not in self.declared:
+            return type(value) is not dtype and f"{expected}, not {type(value)}"
+        if not isinstance(value, cupy.ndarray):
+            return f"{expected}, not {type(value)}, which is not on the device"
+        if dtype and value.dtype != dtype:
+            return f"{expected}, not an array of {value.dtype}"
+        return (
+            not value.flags.c_contiguous and f"{expected}, which must be contiguous: strides are not passed"
+        )
+
+    def holder(self, value):
+        """The allocation of an input."""
+        return (
+            self.declared.startswith("const ")
+            and "*" in self.declared
+            and memory.allocation_at(value.data.ptr)
+        )
+
+
+class CheckedModule:
+    """A `cupy.RawModule` whose launches are compared with the signatures in its source."""
+
+    def __init__(self, *, code, **settings):
+        self.code, self.module = code, _RawModule(code=code, **settings)
+
+    def get_function(self, name):
+        function, parameters = self.module.get_function(name), _parameters(self.code, name)
+
+        def launch(grid, block, values, **settings):
+            if len(values) != len(parameters):
+                _refuse(f"{name} takes {len(parameters)} arguments, not {len(values)}")
+            given = list(zip(parameters, values, strict=True))
+            for parameter, value in given:
+                if mistake := parameter.check(value):
+                    _refuse(f"{name} {mistake}")
+            inputs = [(each.name, held, held.last_write) for each, x in given if (held := each.holder(x))]
+            function(grid, block, values, **settings)
+            for input_name, held, last_write in inputs:
+                if held.last_write is not last_write:
+                    _refuse(f"{name} writes to its input {input_name}")
+
+        return launch
+
+
+@cache
+def _parameters(code, name):
+    declarations = re.search(rf"__global__ void {name}\(([^)]*)\)", code)[1].split(",")
+    return [Parameter(*text.strip().rsplit(" ", 1)) for text in declarations]
+
+
+def _refuse(message):
+    ledger.current.faults.append(fault := Fault(message))
+    raise fault
