@@ -20,7 +20,7 @@ from gpupick._engine.memory import Resources, host_memory
 from gpupick._engine.plan import Plan
 from gpupick._engine.tasks import Done, Task
 from gpupick._errors import GpupickError
-from gpupick._kernels import on_device
+from gpupick._kernels import cuda, on_device
 
 # Threads wait for the slowest at the end of each batch.
 _BATCH_PER_THREAD = 64
@@ -91,8 +91,9 @@ class Local:
 
     def run(self, tasks: Iterable[tuple[Task, Any]], on_done: Callable[[Done], None]) -> None:
         n_threads = self.resources.n_threads
-        for graph, keys in batches(tasks, lambda: _BATCH_PER_THREAD * n_threads):
-            self._compute(graph, keys, on_done)
+        with cuda.giving_memory_back():
+            for graph, keys in batches(tasks, lambda: _BATCH_PER_THREAD * n_threads):
+                self._compute(graph, keys, on_done)
 
     def _compute(self, graph: dict[Any, Any], keys: list[Any], on_done: Callable[[Done], None]) -> None:
         waiting = set(keys)
