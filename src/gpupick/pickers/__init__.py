@@ -4,6 +4,7 @@ from gpupick.pickers._aic import Aic
 from gpupick.pickers._ar_aic import ArAic
 from gpupick.pickers._auto import Auto
 from gpupick.pickers._fractal import Fractal
+from gpupick.pickers._horizontal_sta_lta import HorizontalStaLta
 from gpupick.pickers._matching_pursuit import MatchingPursuit
 from gpupick.pickers._max_kurtosis import MaxKurtosis
 from gpupick.pickers._modified_fractal import ModifiedFractal
@@ -21,6 +22,7 @@ __all__ = [
     "ArAic",
     "Auto",
     "Fractal",
+    "HorizontalStaLta",
     "MatchingPursuit",
     "MaxKurtosis",
     "ModifiedFractal",
