@@ -1,7 +1,7 @@
 // First breaks on shot gathers. The array versions, with the reasons, are in pickers/_shots/.
 #include "lanes.h"
 
-KERNEL(shots_likelihood, In x, int hop, int n_period, Table lengths, float floor, float over_quietest,
+KERNEL(shots_likelihood, In x, int hop, int n_period, int n_quiet, Table lengths, float floor, float over_quietest,
        float saturation, float of_noise, Scratch total, Scratch rise, Out likelihood) {
   const int n_frames = likelihood.n;
   total[0] = splat(0.f);
@@ -11,11 +11,10 @@ KERNEL(shots_likelihood, In x, int hop, int n_period, Table lengths, float floor
     total[frame + 1] = total[frame] + energy;
   }
   Real peak = splat(0.f), quietest = infinity();
-  for (int frame = n_period; frame <= n_frames; ++frame) {
-    const Real mean = (total[frame] - total[frame - n_period]) * (1.f / n_period);
-    peak = maximum(mean, peak), quietest = minimum(mean, quietest);
-  }
-  const Real noise = minimum(total[n_period] * (1.f / n_period), over_quietest * quietest);
+  const auto mean_until = [&](int frame, int n) { return (total[frame] - total[frame - n]) * (1.f / n); };
+  for (int frame = n_period; frame <= n_frames; ++frame) peak = maximum(mean_until(frame, n_period), peak);
+  for (int frame = n_quiet; frame <= n_frames; ++frame) quietest = minimum(mean_until(frame, n_quiet), quietest);
+  const Real noise = minimum(mean_until(n_period, n_period), over_quietest * quietest);
   const Real least_energy = floor * peak + 1e-30f;
   Real earlier = splat(0.f);
   for (int frame = 0; frame < n_frames; ++frame) {

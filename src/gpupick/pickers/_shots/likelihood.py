@@ -7,10 +7,12 @@ from gpupick._kernels import Array, fused, launch
 # Energy is compared over these many periods after an instant, and over twice as many before it.
 _WINDOW_PERIODS = (0.25, 0.5, 1.0)
 _FRAMES_PER_PERIOD = 12
+# The length of that stretch of a trace which tells its noise level.
+_QUIET_PERIODS = 8
 _LIMITS = {
     # What lies 50 dB under a trace's peak energy is not the shot.
     "floor": 1e-5,
-    # A period of noise has at most so many times the energy of the quietest one.
+    # A period of noise has at most so many times the energy of the quietest stretch.
     "over_quietest": 30.0,
     # The log ratio levels off here, so that loud ground roll outbids no plain first arrival.
     "saturation": 4.0,
@@ -29,19 +31,21 @@ def onset_likelihood(x: Array, period: float) -> Array:
     hop = frame_length(period)
     n_frames = x.shape[1] // hop
     n_period = min(max(round(period / hop), 2), n_frames)
+    n_quiet = min(_QUIET_PERIODS * n_period, max(n_frames // 4, 1))
     lengths = [max(round(share * n_period), 1) for share in _WINDOW_PERIODS]
     if fused(x):
         sizes = {"total": n_frames + 1, "rise": n_frames, "likelihood": n_frames}
         return launch(
-            "shots_likelihood", x=x, hop=hop, n_period=n_period, lengths=lengths, **_LIMITS, **sizes
+            "shots_likelihood", x=x, hop=hop, n_period=n_period, n_quiet=n_quiet, lengths=lengths, **_LIMITS, **sizes
         )
     energy = (x[:, : n_frames * hop].reshape(len(x), n_frames, hop) ** 2).sum(axis=2)
     total = np.pad(np.cumsum(energy, axis=1), ((0, 0), (1, 0)))
     frame = np.arange(n_frames)
     by_period = (total[:, n_period:] - total[:, :-n_period]) / n_period
     peak = by_period.max(axis=1, keepdims=True)
+    quietest = (total[:, n_quiet:] - total[:, :-n_quiet]).min(axis=1, keepdims=True) / n_quiet
     # The first period stands in for the time before the record, unless it is too loud to be noise.
-    noise = np.minimum(by_period[:, :1], _LIMITS["over_quietest"] * by_period.min(axis=1, keepdims=True))
+    noise = np.minimum(by_period[:, :1], _LIMITS["over_quietest"] * quietest)
     floor = _LIMITS["floor"] * peak + 1e-30
     so_far = (total[:, :-1] + noise * n_period / 4) / (frame + n_period / 4)
     rise = np.zeros(energy.shape)

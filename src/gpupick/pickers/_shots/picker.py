@@ -15,10 +15,10 @@ from gpupick.pickers._geometry import Geometry
 from gpupick.pickers._shots.likelihood import frame_length, onset_likelihood
 from gpupick.pickers._shots.path import best_path, earliest_path
 from gpupick.pickers._shots.period import autocorrelations, dominant_period, rounded
+from gpupick.pickers._shots.single import Alone, by_lane, where_on_a_line, with_own_picks
 from gpupick.pickers._shots.spread import N_NEIGHBOURS, Spread, joined, spread_of
 from gpupick.pickers._shots.survey import Survey, survey_of
 from gpupick.pickers._shots.timing import Breaks, timed
-from gpupick.pickers._shots.single import Alone, by_lane, where_on_a_line, with_own_picks
 
 # Without a source, this many or more ask for a wavefront on a dense line.
 _DENSE_NEIGHBORS = 8

@@ -10,7 +10,7 @@ from gpupick.pickers._shots.likelihood import frame_length
 from gpupick.pickers._shots.spread import Spread, neighbourhood_mean
 from gpupick.pickers._shots.timing import Breaks
 
-# A trace's own P adds up to this much likelihood, and its S takes as much. Both fade over so many periods.
+# A trace's own P adds up to this much likelihood, which fades over so many periods.
 _OWN_GAIN, _OWN_PERIODS = 1.5, 2.0
 # A trace's own P agrees with its first break within so many periods.
 _AGREEING = 1.5
@@ -38,16 +38,14 @@ def by_lane(onsets: Onsets, block: Block) -> Alone:
 
 
 def with_own_picks(likelihood: Array, alone: Alone, spread: Spread, period: float) -> Array:
-    """The likelihood of the spread's receivers, raised around each one's own P and lowered around its S."""
+    """The likelihood of the spread's receivers, raised around each one's own P and lowered from its S on."""
     xp = namespace(likelihood)
     traces = xp.asarray(spread.traces)
     samples = xp.arange(likelihood.shape[1], dtype=np.float32) * frame_length(period)
-
-    def around(picks: Breaks) -> Array:
-        nearness = 1 - xp.abs(samples - picks.sample[traces][:, None]) / (_OWN_PERIODS * period)
-        return _OWN_GAIN * xp.sqrt(picks.score[traces][:, None]) * xp.maximum(nearness, 0)
-
-    return xp.maximum(likelihood + around(alone.p) - around(alone.s), 0)
+    p, s = (Breaks(*(column[traces][:, None] for column in picks)) for picks in alone)
+    near_p = xp.maximum(1 - xp.abs(samples - p.sample) / (_OWN_PERIODS * period), 0)
+    after_s = xp.clip(1 + (samples - s.sample) / (_OWN_PERIODS * period), 0, 1)
+    return (likelihood + _OWN_GAIN * xp.sqrt(p.score) * near_p) * (1 - xp.sqrt(s.score) * after_s)
 
 
 def where_on_a_line(breaks: Breaks, alone: Alone, spread: Spread, period: float) -> Breaks:

@@ -12,15 +12,15 @@ from gpupick.pickers._shots.spread import Spread
 
 # A swing is the change over a quarter of a period, to which slow drift adds little.
 _N_SWING = N_PERIOD // 4
-# The first swing is looked for in these samples of a wavelet. The path is often late, when that swing is weak.
+# The first swing is looked for in these samples of a wavelet. The path is late if that swing is weak.
 _SEARCHED = slice(PATH - 3 * N_PERIOD // 4, PATH + N_PERIOD)
-# It exceeds so many times the noise, and so large a share of the largest swing, but never need exceed the last.
+# It exceeds so many times the noise, kept between these shares of the largest swing.
 _OVER_NOISE, _LEAST_SHARE, _MOST_SHARE = 3.5, 0.05, 0.7
 # The break is where the motion reaches this share of its first cycle's peak, as the eye would place it.
 _VISIBLE = 0.04
 # Noise powers are taken as no less, beside a wavelet's power of 1, so that no trace outweighs all others.
 _LEAST_NOISE = 1e-3
-# Between these ratios of a trace's swings to those of its noise, its own time takes over from its neighbours'.
+# Between these ratios of a trace's swings to its noise, its own time takes over from its neighbours'.
 _SNR_UNSEEN, _SNR_PLAIN = 1.3, 2.5
 # Uncertainties in periods: of a plain break, and what is added for one that the trace itself does not show.
 _ERROR_PLAIN, _ERROR_UNSEEN = 0.05, 0.25
@@ -49,7 +49,9 @@ def timed(x: Array, path: Array, spread: Spread, period: float) -> Breaks:
     seen = xp.clip((snr - _SNR_UNSEEN) / (_SNR_PLAIN - _SNR_UNSEEN), 0, 1)
     sample = _bridged(start + (onset - PATH) * step, seen, spread, neighbours)
     uncertainty = (_ERROR_PLAIN + _ERROR_UNSEEN * (1 - seen)) * period + scatter * step
-    return Breaks(sample, 1 - 1 / xp.maximum(snr, 1), uncertainty)
+    # At the very start of a record there is no noise to compare with.
+    most = 0.4 + recorded.sum(axis=1).astype(np.float32) / N_PERIOD
+    return Breaks(sample, xp.minimum(1 - 1 / xp.maximum(snr, 1), most), uncertainty)
 
 
 def _swings(wavelets: Array) -> Array:
