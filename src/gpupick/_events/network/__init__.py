@@ -1,0 +1,1 @@
+"""Events under stations that have positions: associated by PyOcto, then located."""

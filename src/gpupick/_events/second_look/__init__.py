@@ -1,0 +1,1 @@
+"""Picking again where an event predicts an arrival that has no pick."""

@@ -1,0 +1,105 @@
+"""The stations or channels that the picks are on, each with its position."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpupick._engine.recording import Recording
+from gpupick._errors import GpupickError
+from gpupick._tables.station_files import read_stations
+from gpupick._tables.stations import POSITIONS
+
+ALONG_LINE, GEOGRAPHIC, LOCAL = ("distance",), ("latitude", "longitude"), ("x", "y")
+_MOST_NAMED = 20
+
+
+def sensors_of(
+    picks: pd.DataFrame, stations: Any, recordings: Sequence[Recording]
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each pick's sensor, and a table of the sensors: `station` and one complete kind of position.
+
+    Positions come from `stations`, else from the picks, else from the recordings. A station that has
+    moved is two sensors. Those that have no pick, but data and a position, come last.
+    """
+    recorded = _placed(pd.concat([_placed(x.traces) for x in recordings] or [_placed(picks[:0])]))
+    recorded = recorded.drop_duplicates(ignore_index=True)
+    if stations is not None:
+        metadata = read_stations(stations)
+        sensor, table = _looked_up(picks, metadata)
+        names = recorded["station"].drop_duplicates().reset_index(drop=True)
+        when = picks["time"][:1].repeat(len(names)) if len(picks) else None
+        recorded = pd.concat([names, metadata.positions(names.tolist(), when)], axis=1)
+    else:
+        sensor, table = _distinct(_placed(picks))
+        if len(table.columns) == 1:
+            table = table.merge(recorded.drop_duplicates("station"), "left", "station")
+    kind = _kind_of_position(table)
+    columns = ["station", *kind, *["elevation"] * (kind != ALONG_LINE and "elevation" in table)]
+    unpicked = recorded[~recorded["station"].isin(table["station"])].reindex(columns=columns)
+    table = pd.concat([table[columns], unpicked.dropna(subset=list(kind))], ignore_index=True)
+    return sensor, table.astype({"station": "str"})
+
+
+def listed(names: Any) -> str:
+    names = list(dict.fromkeys(names))
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _placed(table: pd.DataFrame) -> pd.DataFrame:
+    """`station` and whichever coordinates the table has."""
+    names = [name for name in POSITIONS if name in table and table[name].notna().any()]
+    try:
+        return table[["station", *names]].astype(dict.fromkeys(names, float))
+    except (TypeError, ValueError) as error:
+        raise GpupickError(f"the positions ({', '.join(names)}) must be numbers: {error}") from None
+
+
+def _distinct(placed: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each row's number among the distinct rows, and those. Their order does not depend on the rows'."""
+    number, names = pd.factorize(placed["station"])
+    example = np.zeros(len(names), np.int64)
+    example[number] = np.arange(len(number))
+    positions = (placed[name].to_numpy() for name in placed.columns[1:])
+    if not all(np.array_equal(x, x[example][number], equal_nan=True) for x in positions):
+        number = placed.groupby(list(placed), dropna=False).ngroup().to_numpy()
+        example = np.unique(number, return_index=True)[1]
+    table = placed.iloc[example].reset_index(drop=True).sort_values([*placed.columns[1:], "station"])
+    return np.argsort(table.index).astype(np.int32)[number], table.reset_index(drop=True)
+
+
+def _looked_up(picks: pd.DataFrame, metadata: Any) -> tuple[np.ndarray, pd.DataFrame]:
+    name_of_pick, names = pd.factorize(picks["station"])
+    times = picks["time"].groupby(name_of_pick)
+    first, last = (metadata.positions(names.tolist(), when) for when in (times.min(), times.max()))
+    moved = (first.fillna(np.inf) != last.fillna(np.inf)).any(axis=1).to_numpy()
+    # Only the picks of a station that has moved are looked up one by one.
+    rows = np.flatnonzero(moved[name_of_pick])
+    each = metadata.positions(picks["station"].iloc[rows].tolist(), picks["time"].iloc[rows])
+    places = pd.concat([first, each], ignore_index=True)
+    places.insert(0, "station", [*names, *picks["station"].iloc[rows]])
+    name_of_pick[rows] = len(names) + np.arange(len(rows))
+    sensor, table = _distinct(places)
+    return sensor[name_of_pick], table
+
+
+def _kind_of_position(table: pd.DataFrame) -> tuple[str, ...]:
+    kinds = (ALONG_LINE, GEOGRAPHIC, LOCAL)
+    known = [np.isfinite(table.reindex(columns=list(kind))).all(axis=1) for kind in kinds]
+    if table.empty:
+        return next((kind for kind in kinds if set(kind) <= set(table)), GEOGRAPHIC)
+    best = int(np.argmax([each.sum() for each in known]))
+    if known[best].all():
+        return kinds[best]
+    if known[0].any() and (known[1] | known[2])[~known[0]].any():
+        raise GpupickError(
+            f"some picks are on a fibre and others on stations ({listed(table['station'][~known[0]])}); "
+            "associate each kind by itself, such as picks[picks['distance'].notna()]"
+        )
+    raise GpupickError(
+        f"no position is known for {listed(table['station'][~known[best]])}; give stations= (--stations), "
+        "as StationXML or a table with station and either latitude and longitude, x and y, or distance; "
+        "or leave out the picks of those stations"
+    )
