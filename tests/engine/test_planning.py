@@ -96,7 +96,7 @@ def test_chunks_are_computed_about_once(monkeypatch, chunks, reach):
 def test_wide_short_chunks_are_swept_a_few_times_to_save_memory(monkeypatch, reach):
     shrink_tasks(monkeypatch, task=2**15)
     monkeypatch.setattr(plan, "_PILE_BYTES", 1)
-    data, spikes = spiky(128, 5000)
+    data, spikes = spiky(128, 4000)
     lazy, computed = counting(data, (-1, 500))
     assert_finds(pick_spikes(lazy, reach), spikes, reach)
     assert set(computed.values()) == {4}
@@ -129,7 +129,9 @@ def test_time_major_files_are_read_as_wide_as_memory_allows(monkeypatch, tmp_pat
 def lanes_picked_with(monkeypatch, memory):
     """Of 200 traces, each of which needs 16 on either side."""
     sizes, pick = [], Work.pick
-    monkeypatch.setattr(Work, "pick", lambda w, x, part: sizes.append(len(x) * len(part)) or pick(w, x, part))
+    monkeypatch.setattr(
+        Work, "pick", lambda w, x, part, *a: sizes.append(len(x) * len(part)) or pick(w, x, part, *a)
+    )
     data, spikes = spiky(200, 2000)
     with dask.config.set({"gpupick.memory": memory, "num_workers": 8}):
         assert_finds(pick_spikes(data, 16), spikes, 16)

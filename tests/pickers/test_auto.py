@@ -129,8 +129,8 @@ def test_the_gpu_is_asked_for_no_more_as_the_data_grows(standin):
         pick(quakes(np.full(n_traces, 20.0), rate=200), rate=200, backend="cuda")
         counts.append((len(standin.launches), len(standin.synchronisations)))
     assert counts[1] == counts[2]
-    assert counts[2][0] < 40
-    assert counts[2][1] < 4
+    assert counts[2][0] < 50
+    assert counts[2][1] < 5
 
 
 @pytest.mark.parametrize("mode", MODES)

@@ -1,30 +1,33 @@
 """One block of samples to its picks: upload once, run the whole picker, download only picks."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpupick._engine.fibre import FibreSteps
+from gpupick._engine.full_rate import at_full_rate
 from gpupick._engine.grid import Grid
+from gpupick._engine.parts import divided, inside, widened
+from gpupick._engine.patchwork import Patchwork
+from gpupick._engine.rows import ROW, Columns, downloaded, rows_of
+from gpupick._engine.waveforms import Waveforms, WorkingRate
 from gpupick._errors import GpupickError, unknown
-from gpupick._kernels import Array, cuda, namespace, on_device, to_host, using
+from gpupick._kernels import cuda, on_device, to_host, using
 from gpupick._kernels.arguments import stored_form
 from gpupick.ops._condition import Lanes, condition
+from gpupick.ops._gaps import StraightRuns
 from gpupick.ops._measure import measure
 from gpupick.pickers._base import Picker
 from gpupick.pickers._block import Block
 from gpupick.pickers._registry import METHODS
 
-MODES = ("continuous", "event")
+__all__ = ["MODES", "ROW", "Found", "Work"]
 
-# `trace` is a position in the recording, and `sample` one on its grid.
-ROW = np.dtype(
-    [("trace", "i8"), ("sample", "i8"), ("phase", "i1"), ("polarity", "i1")]
-    + [(name, "f4") for name in ("score", "uncertainty", "snr", "amplitude", "back_azimuth")]
-)
-_WHOLE_NUMBERS = ("lane", "sample", "phase")
+MODES = ("continuous", "event")
+_LARGEST_WIDE_UPLOAD = 2**30  # bytes
 
 
 class Found(NamedTuple):
@@ -41,10 +44,22 @@ class Work:
     backend: str
     rate: float
     grid: Grid
+    steps: FibreSteps | None = None
+    in_counts: bool = False  # whether the samples were stored as whole numbers
 
     @classmethod
-    def of(cls, shape: tuple[int, int, int], rate: float, picker: Picker, mode: str, backend: str) -> "Work":
-        """Refuses what cannot work, before any sample is read."""
+    def of(
+        cls,
+        shape: tuple[int, int, int],
+        rate: float,
+        picker: Picker,
+        mode: str,
+        backend: str,
+        starts: np.ndarray | None = None,
+        dtype: Any = np.float32,
+        steps: FibreSteps | None = None,
+    ) -> "Work":
+        """Refuses what cannot work, before any sample is read. `starts` are as for `Grid.of`."""
         if mode not in MODES:
             raise unknown("mode", mode, MODES)
         n_traces, n_components, n_samples = shape
@@ -54,76 +69,111 @@ class Work:
                 f"{picker.name} needs three components and the data has one; use one of: {', '.join(fitting)}"
             )
         picker._check(rate, n_samples if n_traces else 2**62)
-        return cls(picker, mode, backend, rate, Grid.of(picker, mode, rate, max(n_samples, 1)))
+        grid = Grid.of(picker, mode, rate, max(n_samples, 1), starts)
+        return cls(picker, mode, backend, rate, grid, steps, np.dtype(dtype).kind in "iu" and steps is None)
 
-    def pick(self, samples: Array, segments: range, first_trace: int = 0) -> Found:
-        """The picks that `segments` own, from the samples in `grid.seen_by(segments)`."""
-        with self.running_on(samples):
-            lanes, block = self.prepare(samples, segments, first_trace)
-            onsets = (
-                self.picker._pick_event(block)
-                if self.mode == "event"
-                else self.picker._pick_continuous(block)
-            )
-            onsets = self.picker._at_full_rate(block, onsets)
-            measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, self.grid.n_unit)
-            columns = {
-                name: x for name, x in (onsets._asdict() | measures._asdict()).items() if x is not None
-            }
-            columns = _downloaded(columns | {"live": lanes.live.ravel()})
-        live: Array = columns.pop("live").reshape(lanes.live.shape) > 0
-        return Found(
-            self._rows(columns, live, segments), live.reshape(len(segments), *samples.shape[:2]).any(axis=0)
-        )
+    @property
+    def reduces(self) -> bool:
+        """Whether the picker is given something made from the samples, and not those themselves."""
+        return self.grid.factor > 1 or self.steps is not None
+
+    @property
+    def needs_all_traces(self) -> bool:
+        return self.steps is not None and self.steps.remove_common_mode
+
+    def needed_for(self, traces: range, within: range) -> range:
+        """The traces whose samples bear on the picks of these."""
+        seen = widened(traces, self.picker._trace_context, within)
+        return seen if self.steps is None else self.steps.needed_for(seen)
+
+    def pick(
+        self,
+        samples: Any,
+        segments: range,
+        first_trace: int = 0,
+        own: range | None = None,
+        n_at_once: int = 0,
+    ) -> Found:
+        """The picks that `segments` have on the `own` traces, from the samples in `grid.seen_by(segments)`.
+
+        The picker is given `n_at_once` of those traces at a time, with their neighbours. Both default to all.
+        """
+        given, halo = range(first_trace, first_trace + len(samples)), self.picker._trace_context
+        own = given if own is None else own
+        live, parts = np.zeros((len(own), samples.shape[1]), bool), []
+        with self.running_on(samples, segments, first_trace) as waveforms:
+            working = waveforms.at_working_rate(self.grid, segments, widened(own, halo, given))
+            for run in self.grid.alike(segments):
+                for band in divided(own, max(n_at_once // len(run), 1) if n_at_once else len(own)):
+                    columns, moved = self._picked(working.of(widened(band, halo, given)), run, band)
+                    live[inside(band, own)] |= moved
+                    parts.append(columns)
+            del working
+            columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            if self.grid.factor > 1:
+                columns = at_full_rate(columns, waveforms, self.picker, self.grid, self.rate)
+        in_record = (columns["sample"] >= 0) & (columns["sample"] < self.grid.n_samples)
+        return Found(rows_of(columns, in_record & (columns["missing"] <= self.picker._most_missing)), live)
 
     @contextmanager
-    def running_on(self, samples: Array) -> Iterator[None]:
+    def running_on(self, samples: Any, segments: range, first_trace: int) -> Iterator[Waveforms]:
         """Encloses all the work on one block, its download included."""
-        with using(self.backend), cuda.turn(samples) if self.backend == "cuda" else nullcontext():
-            yield
+        first = (first_trace, self.grid.seen_by(segments).start)
+        if isinstance(samples, Patchwork) and not (
+            samples.is_unread or (self.reduces and self.backend != "cuda")
+        ):
+            samples = samples[:, :, :]
+        with using(self.backend):
+            if self.backend != "cuda":
+                yield Waveforms(samples, *first, self.steps, to_host)
+            elif isinstance(samples, Patchwork) or self._is_too_wide_to_upload(samples):
+                with cuda.turn(samples):
+                    yield Waveforms(samples, *first, self.steps, cuda.upload)
+            else:
+                with cuda.uploaded(stored_form(samples)) as resident:
+                    yield Waveforms(resident, *first, self.steps, None)
 
-    def prepare(self, samples: Array, segments: range, first_trace: int = 0) -> tuple[Lanes, Block]:
-        samples = stored_form(samples if self.backend == "cuda" else to_host(samples))
-        if self.backend == "cuda" and not on_device(samples):
-            samples = cuda.upload(samples)
-        n_mirror = max(round(self.picker._mirrored * self.grid.n_unit), 1)
-        lanes = condition(samples, self.grid.starts(segments), self.grid.length, n_mirror)
-        factor = self.picker._decimation(self.rate)
-        return lanes, Block(
-            lanes.x,
-            self.rate,
-            lanes.live,
-            lanes.lead,
-            len(samples),
-            first_trace,
-            factor,
-            lanes.n_missing,
-            lanes.gain,
+    def _is_too_wide_to_upload(self, samples: Any) -> bool:
+        """Blocks are sized by the traces that they pick, but the common mode needs all the others too."""
+        return self.needs_all_traces and not on_device(samples) and samples.nbytes > _LARGEST_WIDE_UPLOAD
+
+    def prepare(self, working: WorkingRate, segments: range) -> tuple[Lanes, Block]:
+        """The block of segments that are `grid.alike`."""
+        grid, lane = self.grid, self.grid.lane(segments[0])
+        n_unit, stride = grid.n_unit / grid.factor, max(grid.core // grid.factor, 1)
+        first = (lane.start - working.start) // grid.factor
+        lanes = condition(
+            working.x,
+            range(first, first + len(segments) * stride, stride),
+            len(lane) // grid.factor,
+            max(round(self.picker._mirrored * n_unit), 1),
+            working.lags,
+            StraightRuns.of(n_unit, decimated=grid.factor > 1, in_counts=self.in_counts),
         )
+        return lanes, Block.of(lanes, self.rate, working.traces, grid.factor)
 
-    def _rows(self, columns: dict[str, np.ndarray], live: Array, segments: range) -> np.ndarray:
-        grid, lane = self.grid, columns["lane"]
-        segment, trace = np.divmod(lane.astype(np.int64), len(live) // len(segments))
-        in_core = columns["sample"] - grid.before
-        sample = (segments.start + segment) * grid.core + in_core
-        keep = (in_core >= 0) & (in_core < grid.core) & (sample < grid.n_samples)
-        keep &= columns["missing"] <= self.picker._most_missing
-        keep &= (live.all(axis=1) if self.picker.needs_horizontals else live.any(axis=1))[lane]
-        rows = np.empty(np.count_nonzero(keep), ROW)
-        columns = columns | {"trace": trace, "sample": sample}
-        for name in ROW.names or ():
-            rows[name] = columns[name][keep] if name in columns else np.nan
-        return rows
+    def _picked(self, working: WorkingRate, segments: range, own: range) -> tuple[Columns, np.ndarray]:
+        """The picks that the segments own on these traces, and which of their components moved."""
+        grid, picker = self.grid, self.picker
+        lanes, block = self.prepare(working, segments)
+        onsets = picker._pick_event(block) if self.mode == "event" else picker._pick_continuous(block)
+        measures = {}
+        if grid.factor == 1:
+            onsets = picker._at_full_rate(block, onsets)
+            measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, grid.n_unit)._asdict()
+        columns = downloaded(onsets._asdict() | measures | {"live": lanes.live.ravel()})
+        live: Any = columns.pop("live").reshape(lanes.live.shape) > 0
 
-
-def _downloaded(columns: dict[str, Array]) -> dict[str, np.ndarray]:
-    """The columns on the host. From a GPU they come in one copy, because each copy is a wait."""
-    if not on_device(columns["lane"]):
-        return columns
-    dtypes = [np.int32 if name in (*_WHOLE_NUMBERS, "live") else np.float32 for name in columns]
-    words = [
-        x.astype(dtype, copy=False).view(np.int32) for x, dtype in zip(columns.values(), dtypes, strict=True)
-    ]
-    joined = to_host(namespace(words[0]).concatenate(words))
-    parts = np.split(joined, np.cumsum([len(x) for x in words[:-1]]))
-    return {name: part.view(dtype) for name, part, dtype in zip(columns, parts, dtypes, strict=True)}
+        lane = columns.pop("lane").astype(np.int64)
+        segment, row = np.divmod(lane, block.n_traces)
+        in_core = columns["sample"].astype(np.int64) + (
+            grid.lane(segments[0]).start - segments[0] * grid.core
+        )
+        trace = working.traces.start + row
+        keep = (columns["sample"] >= 0) & (in_core >= 0) & (in_core < grid.core)
+        keep &= (trace >= own.start) & (trace < own.stop)
+        keep &= (live.all(axis=1) if picker.needs_horizontals else live.any(axis=1))[lane]
+        sample = (segments.start + segment) * grid.core + in_core - grid.lags_of(working.traces)[row]
+        columns |= {"trace": trace, "sample": sample, "live": live[lane]}
+        moved = live.reshape(len(segments), block.n_traces, -1).any(axis=0)[inside(own, working.traces)]
+        return {name: x[keep] for name, x in columns.items()}, moved

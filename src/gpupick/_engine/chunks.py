@@ -6,17 +6,18 @@ needs, and each batch of tasks takes only those from the array's graph.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise, product, starmap
 from typing import Any, NamedTuple
 
-import numpy as np
+from dask.core import istask
+from dask.local import get_sync
+from dask.optimization import cull
 
 from gpupick._engine.parts import inside
-from gpupick._kernels import Array, namespace
-
-Box = tuple[slice, ...]
+from gpupick._engine.patchwork import Box, Patchwork, UnreadPatchwork, shape_of, shared
+from gpupick._engine.recording import Problem
+from gpupick._kernels import Array
 
 
 class Piece(NamedTuple):
@@ -48,7 +49,7 @@ class Chunks:
             Piece((self.name, *index), in_chunk, in_cut)
             for index, in_chunk, in_cut in (zip(*overlaps, strict=True) for overlaps in product(*axes))
         ]
-        return ChunkedCut(self, pieces, _shape(box))
+        return ChunkedCut(self, pieces, shape_of(box))
 
     def bands(self, traces: range, n_wanted: int, n_most: int, halo: int) -> Iterator[tuple[int, range]]:
         """Runs of traces that end with a chunk, cut into numbered sweeps if they exceed `n_most`.
@@ -66,6 +67,22 @@ class Chunks:
             yield from enumerate(starmap(range, pairwise(cuts)))
             start = stop
 
+    def are_independent(self) -> bool:
+        """Whether a task can compute a chunk by itself, without repeating work done for the next in time."""
+        if len(self.edges[2]) < 3:
+            return False
+        first, second = (self.tasks_for({(self.name, 0, 0, step)}) for step in (0, 1))
+        # A future stands for a chunk that some worker holds, and that only the scheduler can fetch.
+        on_cluster = any(hasattr(task, "client") for task in first.values())
+        return not on_cluster and not any(istask(first[key]) for key in first.keys() & second.keys())
+
+    def unread(self, traces: slice, times: slice) -> UnreadPatchwork:
+        """A cut whose chunks the task computes itself, as it needs them."""
+        _, pieces, shape = self.cut(traces, times)
+        graph = self.tasks_for({piece.key for piece in pieces})
+        readers = [partial(_computed, cull(graph, [piece.key])[0], piece) for piece in pieces]
+        return UnreadPatchwork([piece.in_cut for piece in pieces], readers, shape)
+
     def tasks_for(self, keys: set[Any]) -> dict[Any, Any]:
         """The part of the graph that computes these chunks."""
         layers = self.graph.cull(keys).layers.values()
@@ -75,17 +92,8 @@ class Chunks:
 def _overlaps(edges: Sequence[int], wanted: slice) -> Iterator[tuple[int, slice, slice]]:
     for index in range(bisect_right(edges, wanted.start) - 1, bisect_left(edges, wanted.stop)):
         chunk = slice(edges[index], edges[index + 1])
-        if shared := _shared(chunk, wanted):
-            yield index, inside(shared, chunk), inside(shared, wanted)
-
-
-def _shared(one: slice, other: slice) -> slice | None:
-    start, stop = max(one.start, other.start), min(one.stop, other.stop)
-    return slice(start, stop) if start < stop else None
-
-
-def _shape(box: Sequence[slice]) -> tuple[int, ...]:
-    return tuple(axis.stop - axis.start for axis in box)
+        if both := shared(chunk, wanted):
+            yield index, inside(both, chunk), inside(both, wanted)
 
 
 def graph_of(task: Any, key: tuple[str, int], cut: ChunkedCut) -> dict[Any, Any]:
@@ -98,6 +106,10 @@ def graph_of(task: Any, key: tuple[str, int], cut: ChunkedCut) -> dict[Any, Any]
     return graph | {key: (partial(_call_on_pieces, task, boxes, cut.shape), *graph)}
 
 
+def _computed(graph: dict[Any, Any], piece: Piece) -> tuple[Array, list[Problem]]:
+    return _piece_of(piece.in_chunk, get_sync(graph, piece.key, callbacks=[])), []
+
+
 def _piece_of(box: Box, chunk: Array) -> Array:
     piece = chunk[box]
     # A view would keep the whole chunk in memory.
@@ -106,28 +118,3 @@ def _piece_of(box: Box, chunk: Array) -> Array:
 
 def _call_on_pieces(task: Any, boxes: list[Box], shape: tuple[int, ...], *pieces: Array) -> Any:
     return task(Patchwork(boxes, pieces, shape))
-
-
-@dataclass(frozen=True)
-class Patchwork:
-    """Pieces that tile an array. They are joined a block at a time, so the whole is never copied."""
-
-    boxes: Sequence[Box]
-    pieces: Sequence[Array]
-    shape: tuple[int, ...]
-
-    def __getitem__(self, index: Any) -> Array:
-        wanted = [slice(*axis.indices(n)[:2]) for axis, n in zip(index, self.shape, strict=True)]
-        parts = []
-        for box, piece in zip(self.boxes, self.pieces, strict=True):
-            shared: list[Any] = list(map(_shared, box, wanted))
-            if all(shared):
-                parts.append((tuple(map(inside, shared, wanted)), piece[tuple(map(inside, shared, box))]))
-        first = parts[0][1]
-        if len(parts) == 1:
-            return first
-        dtype = np.result_type(*{part.dtype for _, part in parts})
-        block = namespace(first).empty_like(first, dtype, shape=_shape(wanted))
-        for box, part in parts:
-            block[box] = part
-        return block

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpupick._engine.blocks import ROW, Work
+from gpupick._engine.blocks import ROW
 from gpupick._engine.checkpoint import Checkpoint
+from gpupick._engine.migration import Inherited
 from gpupick._engine.outcome import Outcome, listed_stations, provenance
 from gpupick._engine.parts import Part
 from gpupick._engine.plan import Plan
@@ -27,6 +28,7 @@ from gpupick._kernels.recycling import recycling
 from gpupick._schema import PHASES
 from gpupick.ops._gaps import ZERO_RUN
 from gpupick.pickers._base import Picker
+from gpupick.pickers._geometry import Geometry
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Job:
     mode: str
     plans: list[Plan]
     problems: list[Problem]  # what is left out before any sample is read
+    asked: Picker  # as it was before the data settled anything
 
     @classmethod
     def of(
@@ -45,9 +48,9 @@ class Job:
         refusals = []
         for recording in recordings:
             try:
-                placed = settled_on_recording(picker, recording, mode)
-                work = Work.of(recording.samples.shape, recording.sampling_rate, placed, mode, "auto")
-                plans.append(Plan(len(plans), recording, work))
+                plans.append(
+                    Plan.of(len(plans), recording, settled_on_recording(picker, recording, mode), mode)
+                )
             except GpupickError as error:
                 refusals.append((recording, error))
         if refusals and not plans:
@@ -57,7 +60,7 @@ class Job:
         settled = plans and all(
             plan.work.picker.model_dump() == plans[0].work.picker.model_dump() for plan in plans
         )
-        return cls(plans[0].work.picker if settled else picker, mode, plans, [*problems, *unfit])
+        return cls(plans[0].work.picker if settled else picker, mode, plans, [*problems, *unfit], picker)
 
     def run(
         self,
@@ -75,8 +78,12 @@ class Job:
         with ExitStack() as stack, recycling():
             store, saved = None, [list[Part]() for _ in self.plans]
             if checkpoint is not None:
-                store = Checkpoint(checkpoint, self._described(resources.backend), resume)
+                store = Checkpoint(checkpoint, self._described(resources.backend), self.asked, resume)
                 stack.callback(store.close)
+                for done, core in store.inherited():
+                    harvest.inherit(done, core)
+                saved = [inherited.finished_parts() for inherited in harvest.inherited]
+                harvest.n_samples = sum(sum(map(plan.n_samples, saved[plan.number])) for plan in self.plans)
                 for done in store.saved():
                     harvest.add(done)
                     saved[done.recording].append(done.part)
@@ -103,7 +110,7 @@ class Job:
 
     def _described(self, backend: str) -> dict[str, Any]:
         """All that can change a pick."""
-        digest = sha256()
+        digest, positions = sha256(), sha256()
         for plan in self.plans:
             samples, traces = plan.recording.samples, plan.recording.traces
             digest.update(f"{samples.fingerprint()} {float(plan.work.rate)!r}\n".encode())
@@ -111,11 +118,14 @@ class Job:
             digest.update(traces["start"].to_numpy("M8[ns]").astype("<i8").tobytes())
             if (distance := plan.recording.distance) is not None:
                 digest.update(distance.astype("<f8").tobytes())
+            for name, values in vars(Geometry.of(traces)).items():
+                positions.update(b"" if values is None else name.encode() + values.astype("<f8").tobytes())
         grids = [plan.work.grid for plan in self.plans]
         return {
             **provenance(self.picker, self.mode, backend),
             "input": digest.hexdigest(),
-            "grids": [[grid.before, grid.core, grid.after] for grid in grids],
+            "positions": positions.hexdigest(),
+            "grids": [[grid.before, grid.core, grid.after, grid.least_lag] for grid in grids],
         }
 
 
@@ -134,6 +144,7 @@ class _Harvest:
         self.job, self.on_problems = job, on_problems
         self.rows = [[np.empty(0, ROW)] for _ in job.plans]
         self.live = [np.zeros(plan.recording.samples.shape[:2], bool) for plan in job.plans]
+        self.inherited = [Inherited(plan.work.grid, len(plan.recording.traces)) for plan in job.plans]
         self.problems: set[Problem] = set()
         self.n_rows = self.n_samples = 0
         self._note(job.problems)
@@ -149,15 +160,27 @@ class _Harvest:
         self.n_rows, self.n_samples = self.n_rows + len(rows), self.n_samples + n_samples
         return n_samples
 
+    def inherit(self, done: Done, core: int) -> None:
+        """Takes in a part that 0.1.0 finished, on segments of `core` samples."""
+        self._note(done.problems)
+        (rows, live), traces, inherited = done.found, done.part.traces, self.inherited[done.recording]
+        inherited.core = core
+        inherited.parts.append(done.part)
+        inherited.rows.append(rows)
+        self.live[done.recording][traces.start : traces.stop] |= live
+        self.n_rows += len(rows)
+
     def tables(self) -> list[pd.DataFrame]:
         return [
             pick_table(
-                plan.work.picker._across_array(np.concatenate(rows), plan.work.rate, self.job.mode),
+                inherited.joined_with(
+                    plan.work.picker._across_array(np.concatenate(rows), plan.work.rate, self.job.mode)
+                ),
                 plan.recording,
                 self.job.picker.name,
                 plan.work.grid.n_unit // 2,
             )
-            for plan, rows in zip(self.job.plans, self.rows, strict=True)
+            for plan, rows, inherited in zip(self.job.plans, self.rows, self.inherited, strict=True)
         ]
 
     def unusable(self) -> list[str]:
@@ -169,7 +192,7 @@ class _Harvest:
             incomplete = ~dead & ~live.all(axis=1) & picker.needs_horizontals
             causes = {"dead (constant, or without a finite sample)": dead, "short of a component": incomplete}
             if self.job.mode == "event":
-                phase, found = picker.phases[0], np.concatenate(rows)
+                phase, found = picker.phases[0], np.concatenate(rows + self.inherited[plan.number].rows)
                 unpicked = np.asarray(~dead & ~incomplete)
                 unpicked[found["trace"][found["phase"] == PHASES.index(phase)]] = False
                 causes[f"showing no {phase} clear of gaps ({ZERO_RUN} zeros in a row are a gap)"] = unpicked

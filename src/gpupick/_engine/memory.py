@@ -15,11 +15,11 @@ from gpupick._errors import GpupickError
 from gpupick._kernels.cuda import N_STREAMS
 
 MEMORY_SETTING = "gpupick.memory"
-# What the hungriest picker needs for each sample of a block.
-_WORKING_BYTES = {"numpy": 128, "native": 64, "cuda": 64}
-_LANE_BYTES = 8
+# What the hungriest picker needs for each sample that it works on.
+_WORKING_BYTES = {"numpy": 128, "native": 64, "cuda": 60}
+_STORED_BYTES = 4
 # In continuous mode the hungry steps run on windows only. A GPU needs every lane that it can get.
-_CONTINUOUS_GPU_BYTES = 32
+_CONTINUOUS_GPU_BYTES = 28
 # A thread's memory holds a task's samples, a copy made while reading them, a block, and all the rest.
 _QUARTERS = 4
 # Kernels count the samples of a lane in 32 bits, and so do some CuPy functions those of a block.
@@ -40,25 +40,25 @@ class Resources:
         """The lanes whose samples a task may hold."""
         return whole_tiles(self.memory // _QUARTERS // lane_bytes)
 
-    def working_bytes(self, work: Work) -> int:
-        """For each sample of a block. On a CPU, only the conditioned lanes are held before decimation."""
-        hungriest = _WORKING_BYTES[self.backend]
-        if self.backend == "cuda" and work.mode == "continuous":
-            return _CONTINUOUS_GPU_BYTES
-        if self.backend != "native":
-            return hungriest
-        return _LANE_BYTES + (hungriest - _LANE_BYTES) // work.picker._decimation(work.rate)
+    def working_bytes(self, work: Work, resident: bool = False) -> int:
+        """For each sample at the picker's rate. A GPU also needs room for input that is not `resident`."""
+        if self.backend != "cuda":
+            return _WORKING_BYTES[self.backend]
+        uploaded = 0 if resident else _STORED_BYTES * work.grid.factor
+        return uploaded + (_CONTINUOUS_GPU_BYTES if work.mode == "continuous" else _WORKING_BYTES["cuda"])
 
     def block_bytes(self, work: Work, n_samples: int) -> int:
-        return n_samples * self.working_bytes(work)
+        """For `n_samples` at the full rate."""
+        return n_samples * self.working_bytes(work) // work.grid.factor
 
-    def most_picked(self, work: Work, lane_samples: int, n_wanted: int = 0) -> int:
+    def most_picked(self, work: Work, lane_samples: int, n_wanted: int = 0, resident: bool = False) -> int:
         """The lanes that a block may hold. On a CPU it takes up to twice its share to hold `n_wanted`."""
         on_gpu = self.backend == "cuda"
         room = self.memory // _QUARTERS
         room = min(max(room, self.block_bytes(work, n_wanted * lane_samples)), 2 * room)
-        room = self.device_memory // N_STREAMS if on_gpu else room
-        n_lanes = min(room // self.working_bytes(work), _MOST_SAMPLES) // lane_samples
+        room = self.device_memory // min(self.n_threads, N_STREAMS) if on_gpu else room
+        n_working = min(room // self.working_bytes(work, resident), _MOST_SAMPLES)
+        n_lanes = n_working * work.grid.factor // lane_samples
         # On a CPU a part of a tile takes the workspace of a whole one, unless it fits the narrowest.
         return whole_tiles(n_lanes if on_gpu or n_lanes >= TILE else min(n_lanes, 4))
 
@@ -67,11 +67,12 @@ def least_memory(work: Work, n_components: int, n_lanes: int, resources: Resourc
     """The host memory of a thread that picks `n_lanes` at once. Refuses what `resources` cannot hold."""
     n_samples = n_components * work.grid.length * n_lanes
     on_gpu = resources.backend == "cuda"
-    each = resources.working_bytes(work) if n_lanes >= TILE else _WORKING_BYTES[resources.backend]
-    needed = n_samples * each * (1 if on_gpu or n_lanes > 1 else 2)
+    # A lone lane on a CPU takes the workspace of the narrowest tile.
+    needed = resources.block_bytes(work, n_samples) * (1 if on_gpu or n_lanes > 1 else 2)
+    needed = max(needed, n_samples * _STORED_BYTES)
     room = resources.device_memory if on_gpu else resources.memory
     if needed <= room and n_samples <= _MOST_SAMPLES:
-        return n_samples * 16 if on_gpu else needed
+        return n_samples * _STORED_BYTES * _QUARTERS if on_gpu else needed
     seconds = work.grid.length / work.rate
     fitting = seconds * min(room / needed, _MOST_SAMPLES / n_samples)
     if work.mode == "event":

@@ -25,17 +25,15 @@ class Part(NamedTuple):
         for segments in divided(self.segments, n_segments):
             yield from (Part(traces, segments) for traces in bands)
 
-    def wide(self, n_lanes: int, most_lanes: int, halo: int) -> Iterator["Part"]:
+    def wide(self, n_lanes: int, most_lanes: int, halo: int, n_there: int = 2**62) -> Iterator["Part"]:
         """Parts of about `n_lanes`, as wide in traces as that allows.
 
-        They grow to suit the halo, but with it stay within `most_lanes`.
+        They grow to suit the halo, but with it stay within `most_lanes`. There are only `n_there` traces.
         """
-        n_traces = min(
-            max(n_lanes, WIDTH_PER_HALO * halo), len(self.traces), whole_tiles(most_lanes - 2 * halo)
-        )
-        widest = max(map(len, divided(self.traces, n_traces)))
-        n_segments = min(ceil(n_lanes / n_traces), whole_tiles(most_lanes // (widest + 2 * halo)))
-        return self.split(n_traces, n_segments)
+        room = len(self.traces) if n_there <= most_lanes else whole_tiles(most_lanes - 2 * halo)
+        n_traces = min(max(n_lanes, WIDTH_PER_HALO * halo), len(self.traces), room)
+        widest = min(max(map(len, divided(self.traces, n_traces))) + 2 * halo, n_there)
+        return self.split(n_traces, min(ceil(n_lanes / n_traces), whole_tiles(most_lanes // widest)))
 
     def halves(self) -> list["Part"]:
         if len(self.segments) > 1:

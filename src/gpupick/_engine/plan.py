@@ -6,19 +6,25 @@ No choice made here can change a pick.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import repeat
+from itertools import repeat, starmap
 from math import ceil
 from typing import Any
 
 import dask
+import numpy as np
 
 from gpupick._engine.blocks import Work
 from gpupick._engine.chunks import Chunks
+from gpupick._engine.fibre import AlongFibre
 from gpupick._engine.memory import Resources, least_memory
-from gpupick._engine.parts import TILE, WIDTH_PER_HALO, Part, divided, remaining, widened
-from gpupick._engine.recording import Recording, Unread
+from gpupick._engine.parts import TILE, WIDTH_PER_HALO, Part, divided, inside, remaining
+from gpupick._engine.patchwork import UnreadPatchwork
+from gpupick._engine.recording import Recording, Samples, Unread
 from gpupick._engine.tasks import Blocks, Task
+from gpupick._engine.waveforms import SAMPLES_AT_ONCE
 from gpupick._errors import warn
+from gpupick._kernels import on_device
+from gpupick.pickers._base import Picker
 
 # Samples in the lanes of one block on a CPU, where its arrays should stay in the cache.
 _BLOCK_SAMPLES = {"numpy": 2**20, "native": 2**22}
@@ -33,6 +39,9 @@ _SEGMENTS_PER_READ = 4
 _STEPS_PER_RUN, _STEPS_PER_LINKED_RUN = 16, 2
 # Dask chunks are computed up to four times if that keeps the samples in waiting under this, per thread.
 _PILE_BYTES, _MOST_SWEEPS = 400 * 10**6, 4
+# A task that would hold more than that pile keeps only decimated samples: this many bytes of them, and then
+# this many for the picker to work in.
+_DECIMATED_BYTES, _PICKING_BYTES = 300 * 10**6, 1000 * 10**6
 
 
 @dataclass(frozen=True)
@@ -43,21 +52,33 @@ class Plan:
     recording: Recording
     work: Work
 
+    @classmethod
+    def of(cls, number: int, recording: Recording, picker: Picker, mode: str) -> "Plan":
+        samples, starts = recording.samples, recording.traces["start"].to_numpy("M8[ns]").view(np.int64)
+        steps = samples.steps if isinstance(samples, AlongFibre) else None
+        work = Work.of(
+            samples.shape, recording.sampling_rate, picker, mode, "auto", starts, samples.dtype, steps
+        )
+        return cls(number, recording, work)
+
+    @cached_property
+    def samples(self) -> Samples:
+        """As they are stored. The steps along a fibre are part of the work."""
+        samples = self.recording.samples
+        return samples.whole if isinstance(samples, AlongFibre) else samples
+
     @cached_property
     def corner(self) -> Any:
         """A cut of one sample, which tells what kind all cuts are."""
-        return self.recording.samples.cut(slice(0, 1), slice(0, 1)) if all(self._shape) else None
+        return self.samples.cut(slice(0, 1), slice(0, 1)) if all(self._shape) else None
 
     def parts_left(self, done: Iterable[Part] = ()) -> list[Part]:
         """Time without data is left out, so files that lie years apart cost nothing."""
-        core, spans = self.work.grid.core, self.recording.samples.spans()
-        stretches = (range(start // core, -(-stop // core)) for start, stop in spans)
+        stretches = starmap(self.work.grid.segments_with, self.samples.spans())
         return remaining(range(self._shape[0]), stretches, done)
 
     def n_samples(self, part: Part) -> int:
-        core, (_, n_components, length) = self.work.grid.core, self._shape
-        n_times = min(part.segments.stop * core, length) - part.segments.start * core
-        return len(part.traces) * n_components * n_times
+        return len(part.traces) * self._shape[1] * self.work.grid.n_owned(part.segments)
 
     def least_memory(self, resources: Resources) -> int:
         n_lanes = min(1 + 2 * self._halo, self._shape[0])
@@ -75,21 +96,30 @@ class Plan:
         `n_in_job` counts the samples that all the threads have to share.
         """
         work, blocks = replace(self.work, backend=resources.backend), self._blocks(resources)
-        samples, (n_traces, _, n_samples) = self.recording.samples, self._shape
-        source: Any = samples
+        n_traces, _, n_samples = self._shape
+        source: Any = self.samples
         if dask.is_dask_collection(self.corner):
-            source = Chunks(samples.cut(slice(0, n_traces), slice(0, n_samples)))
+            source = Chunks(source.cut(slice(0, n_traces), slice(0, n_samples)))
         share, n_lanes = self._task_lanes(resources, n_in_job)
-        most = resources.most_read(self._lane_bytes)
+        most = 2**62 if on_device(self.corner) else resources.most_read(self._lane_bytes)
+        cut, in_pieces = source.cut, self._is_read_in_pieces(source, most)
+        if in_pieces:
+            cut = source.unread if isinstance(source, Chunks) else self._unread_in_pieces
+        if in_pieces or work.needs_all_traces:
+            blocks = blocks._replace(n_at_once=self._n_at_once(blocks, resources))
+        swept: Iterable[tuple[int, Part]]
         for whole in parts:
-            if isinstance(source, Chunks):
+            if in_pieces:
+                swept = zip(repeat(0), self._reduced(whole, resources, share))
+            elif isinstance(source, Chunks):
                 swept = self._along_chunks(whole, source, min(n_lanes, most), most, resources.n_threads)
             else:
                 swept = zip(repeat(0), self._divided(whole, min(n_lanes, most), share, most))
             for sweep, part in swept:
-                seen = widened(part.traces, blocks.halo, range(n_traces))
-                task = Task(self.number, work, blocks, part, seen, sweep)
-                yield task, source.cut(slice(seen.start, seen.stop), task.times)
+                task = Task(
+                    self.number, work, blocks, part, work.needed_for(part.traces, range(n_traces)), sweep
+                )
+                yield task, cut(slice(task.traces.start, task.traces.stop), task.times)
 
     @cached_property
     def _shape(self) -> tuple[int, int, int]:
@@ -111,10 +141,10 @@ class Plan:
     @property
     def _lane_bytes(self) -> int:
         # A gap makes floats of integers.
-        return self._lane_samples * max(self.recording.samples.dtype.itemsize, 4)
+        return self._lane_samples * max(self.samples.dtype.itemsize, 4)
 
     def _blocks(self, resources: Resources) -> Blocks:
-        n_lanes = most = resources.most_picked(self.work, self._lane_samples, self._wanted_lanes)
+        n_lanes = most = self._most_picked(resources)
         if most < min(2.5 * self._halo, self._shape[0]):
             warn(
                 f"a thread's memory holds only {most} traces at once, and each pick needs {self._halo} on "
@@ -122,20 +152,76 @@ class Plan:
                 "`neighbors`"
             )
         if resources.backend != "cuda":
-            n_lanes = min(max(_BLOCK_SAMPLES[resources.backend] // self._lane_samples, TILE), most)
+            n_lanes = min(
+                max(_BLOCK_SAMPLES[resources.backend] * self.work.grid.factor // self._lane_samples, TILE),
+                most,
+            )
         return Blocks(n_lanes, most, self._halo, resources.device)
+
+    def _most_picked(self, resources: Resources) -> int:
+        return resources.most_picked(
+            self.work, self._lane_samples, self._wanted_lanes, on_device(self.corner)
+        )
+
+    def _is_read_in_pieces(self, source: Any, most: int) -> bool:
+        """Whether tasks decimate piece by piece, and read the samples around picks a second time."""
+        work, n_traces = self.work, self._shape[0]
+        if isinstance(source, Chunks):
+            n_together = source.n_traces
+            can = work.reduces and 2 * source.n_samples < work.grid.length and source.are_independent()
+        else:
+            n_together = n_traces if self._has_files_of_all_traces else 1
+            can = work.reduces and isinstance(self.corner, Unread)
+        if work.needs_all_traces:
+            n_together = n_traces
+        n_together = min(max(n_together, WIDTH_PER_HALO * self._halo), n_traces)
+        return can and n_together > min(max(_PILE_BYTES // self._lane_bytes, TILE), most)
+
+    @property
+    def _has_files_of_all_traces(self) -> bool:
+        return self.recording.samples.time_major or "distance" in self.recording.traces
+
+    def _reduced(self, whole: Part, resources: Resources, share: int) -> Iterator[Part]:
+        """For tasks that are read in pieces. Where all traces come together, each takes all it can hold."""
+        lane_bytes = self._lane_bytes // self.work.grid.factor
+        most = resources.most_read(lane_bytes)
+        if resources.backend == "cuda":
+            most = min(most, resources.most_picked(self.work, self._lane_samples, resident=True))
+        n_lanes = min(max(_DECIMATED_BYTES // lane_bytes, TILE), share)
+        if self.recording.samples.time_major or len(whole.traces) < 2 * n_lanes:
+            n_lanes = len(whole.traces)
+        return whole.wide(min(n_lanes, most), most, self._halo, self._shape[0])
+
+    def _n_at_once(self, blocks: Blocks, resources: Resources) -> int:
+        """In a task that is read in pieces, the picker is given fewer lanes than would be fastest."""
+        room = blocks.most_lanes
+        if resources.backend != "cuda":
+            room = min(room, _PICKING_BYTES // resources.block_bytes(self.work, self._lane_samples))
+        if self._shape[0] <= min(max(room, self._wanted_lanes), blocks.most_lanes):
+            room = self._shape[0] + 2 * self._halo
+        n_own = max(room - 2 * self._halo, min(2 * self._halo, blocks.most_lanes - 2 * self._halo), 1)
+        return min(n_own, max(blocks.n_lanes, WIDTH_PER_HALO * self._halo))
+
+    def _unread_in_pieces(self, traces: slice, times: slice) -> UnreadPatchwork:
+        shape = (traces.stop - traces.start, self._shape[1], times.stop - times.start)
+        step = max(SAMPLES_AT_ONCE // (shape[0] * shape[1]), 1)
+        pieces = [
+            slice(start, min(start + step, times.stop)) for start in range(times.start, times.stop, step)
+        ]
+        boxes = [(slice(0, shape[0]), slice(0, shape[1]), inside(piece, times)) for piece in pieces]
+        return UnreadPatchwork(boxes, [self.samples.cut(traces, piece).read for piece in pieces], shape)
 
     def _divided(self, whole: Part, n_lanes: int, share: int, most: int) -> Iterator[Part]:
         if not isinstance(self.corner, Unread):
-            return whole.wide(n_lanes, most, self._halo)
-        if self.recording.samples.time_major or "distance" in self.recording.traces:
+            return whole.wide(n_lanes, most, self._halo, self._shape[0])
+        if self._has_files_of_all_traces:
             # Each file holds all the traces, and has to be gone through again for each band of them.
             n_traces = len(whole.traces)
             n_lanes = max(n_lanes, n_traces, min(_SEGMENTS_PER_READ * n_traces, 4 * n_lanes))
-            return whole.wide(min(n_lanes, share, most), most, self._halo)
+            return whole.wide(min(n_lanes, share, most), most, self._halo, self._shape[0])
         n_traces = max(n_lanes // len(whole.segments), WIDTH_PER_HALO * self._halo, TILE)
         bands = (Part(traces, whole.segments) for traces in divided(whole.traces, n_traces))
-        return (part for band in bands for part in band.wide(n_lanes, most, self._halo))
+        return (part for band in bands for part in band.wide(n_lanes, most, self._halo, self._shape[0]))
 
     def _task_lanes(self, resources: Resources, n_in_job: int) -> tuple[int, int]:
         """The most lanes that leave work for every thread, and the best number for a task."""
@@ -143,7 +229,7 @@ class Plan:
         share = ceil(n_in_job / n_tasks / (self._shape[1] * self.work.grid.core))
         if resources.backend == "cuda":
             share = max(share, _GPU_LANES)
-            return share, min(share, resources.most_picked(self.work, self._lane_samples))
+            return share, min(share, self._most_picked(resources))
         share = max(share, ceil(_SMALLEST_TASK / self._lane_samples))
         if resources.backend == "native" and self._lane_samples < _SMALLEST_TASK:
             share = max(share, TILE)
@@ -170,5 +256,5 @@ class Plan:
         runs = divided(whole.segments, (_STEPS_PER_LINKED_RUN if linked else _STEPS_PER_RUN) * step)
         for run, segments in enumerate(runs):
             for sweep, traces in bands:
-                parts = Part(traces, segments).wide(n_lanes, most, self._halo)
+                parts = Part(traces, segments).wide(n_lanes, most, self._halo, self._shape[0])
                 yield from zip(repeat(sweep + linked * run * len(bands)), parts)

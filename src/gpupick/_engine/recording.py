@@ -27,6 +27,11 @@ class Unread(Protocol):
         """The (trace, component, time) array, NaN where a file fails, and those failures."""
 
 
+def read(cut: Any) -> tuple[Any, list[Problem]]:
+    """The samples of a cut that may or may not be `Unread`, and what failed."""
+    return cut.read() if isinstance(cut, Unread) else (cut, [])
+
+
 class Samples(Protocol):
     """Waveforms of shape (trace, component, time), with one component or Z, N, E."""
 

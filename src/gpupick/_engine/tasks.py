@@ -7,8 +7,9 @@ import numpy as np
 
 from gpupick._engine import devices
 from gpupick._engine.blocks import Found, Work
-from gpupick._engine.parts import Part, inside, widened
-from gpupick._engine.recording import Problem, Unread
+from gpupick._engine.parts import Part, inside
+from gpupick._engine.patchwork import Patchwork
+from gpupick._engine.recording import Problem, read
 from gpupick._errors import GpupickError
 
 
@@ -28,6 +29,7 @@ class Blocks(NamedTuple):
     most_lanes: int  # what memory allows
     halo: int  # the traces on either side that bear on a pick
     device: int | None
+    n_at_once: int = 0  # the lanes that the picker is given at a time, if not all of a block
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Task:
     work: Work
     blocks: Blocks
     part: Part
-    traces: range  # the part's, and their neighbours
+    traces: range  # the part's, and those that bear on their picks
     sweep: int  # tasks of different sweeps must not share dask chunks, which would pile up in memory
 
     @property
@@ -46,10 +48,11 @@ class Task:
         return self.work.grid.seen_by(self.part.segments)
 
     def __call__(self, samples: Any) -> Done:
-        samples, problems = samples.read() if isinstance(samples, Unread) else (samples, [])
-        n_lanes, most_lanes, halo, _ = self.blocks
+        samples, problems = read(samples)
         rows, live = [], np.zeros((len(self.part.traces), samples.shape[1]), bool)
-        waiting = list(self.part.wide(n_lanes, most_lanes, halo))[::-1]
+        blocks = self.blocks
+        divided = self.part.wide(blocks.n_lanes, blocks.most_lanes, blocks.halo, len(self.traces))
+        waiting = [self.part] if blocks.n_at_once else list(divided)[::-1]
         too_many = self.part.n_lanes + 1
         while waiting:
             block = waiting.pop()
@@ -76,12 +79,12 @@ class Task:
             ) from None
 
     def _pick(self, samples: Any, block: Part) -> Found:
-        seen = widened(block.traces, self.blocks.halo, self.traces)
-        traces = inside(seen, self.traces)
-        samples = samples[traces, :, inside(self.work.grid.seen_by(block.segments), self.times)]
+        needed = self.work.needed_for(block.traces, self.traces)
+        box = (
+            inside(needed, self.traces),
+            slice(None),
+            inside(self.work.grid.seen_by(block.segments), self.times),
+        )
+        samples = samples.part(box) if isinstance(samples, Patchwork) else samples[box]
         with devices.selected(self.blocks.device):
-            rows, live = self.work.pick(samples, block.segments, seen.start)
-        rows["trace"] += seen.start
-        if seen != block.traces:
-            rows = rows[(rows["trace"] >= block.traces.start) & (rows["trace"] < block.traces.stop)]
-        return Found(rows, live[inside(block.traces, seen)])
+            return self.work.pick(samples, block.segments, needed.start, block.traces, self.blocks.n_at_once)

@@ -4,8 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpupick._kernels import CHUNK, Array, fused, launch
-from gpupick.ops._gaps import ZERO_RUN, fill_gaps, in_zero_run
+from gpupick._kernels import CHUNK, Array, fused, launch, namespace
+from gpupick.ops._gaps import (
+    ZERO_RUN,
+    StraightRuns,
+    fill_gaps,
+    in_straight_run,
+    in_zero_run,
+    is_far_from_zero,
+    is_sentinel,
+    stored_rounding,
+)
 from gpupick.ops._sums import in_blocks, unit_gain
 
 # Missing samples are counted per frame of this many.
@@ -22,22 +31,45 @@ class Lanes(NamedTuple):
     lead: Array  # (lane,): its first live component
 
 
-def condition(samples: Array, starts: range, length: int, n_mirror: int) -> Lanes:
+def condition(
+    samples: Array,
+    starts: range,
+    length: int,
+    n_mirror: int,
+    lags: np.ndarray | None = None,
+    runs: StraightRuns = StraightRuns(),  # noqa: B008
+) -> Lanes:
     """Segments of `length` from (trace, component, time) samples, which they may overhang.
 
-    Missing are samples outside the array, NaN, infinities, long runs of zeros, and any zero in data that
-    otherwise stays far from zero.
+    Each trace's segments start its `lags` before `starts`. Missing are samples outside the array, NaN,
+    infinities, sentinels, straight runs, long runs of zeros, and any zero in data that stay far from zero.
     """
-    n_traces, n_components, _ = samples.shape
-    n_lanes = len(starts) * n_traces
+    return condition_at(samples, *traces_and_starts(len(samples), starts, lags), length, n_mirror, runs)
+
+
+def traces_and_starts(n_traces: int, starts: range, lags: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Of each lane, with traces running fastest."""
+    start = np.subtract.outer(np.array(starts), np.zeros(n_traces, int) if lags is None else lags)
+    return np.tile(np.arange(n_traces, dtype=np.int32), len(starts)), start.ravel().astype(np.int32)
+
+
+def condition_at(
+    samples: Array, trace: np.ndarray, start: np.ndarray, length: int, n_mirror: int, runs: StraightRuns
+) -> Lanes:
+    """Like `condition`, with a lane for each pair of `trace` and `start`, which are on the host."""
+    n_lanes, n_components = len(trace), samples.shape[1]
     if fused(samples):
+        trace, start = namespace(samples).asarray(np.array([trace, start], np.int32))
         outputs = launch(
             "condition",
-            n_lanes,
             samples=samples,
-            first=starts.start,
-            stride=starts.step,
+            trace=trace,
+            start=start,
             n_mirror=n_mirror,
+            n_straight=runs.length,
+            resolution=runs.resolution,
+            n_beside=runs.n_beside,
+            stored_rounding=stored_rounding(samples.dtype),
             raw=(n_components, length),
             suspect=-(-length // CHUNK),
             marks=length,
@@ -49,7 +81,9 @@ def condition(samples: Array, starts: range, length: int, n_mirror: int) -> Lane
             lead=(),
         )
         return Lanes(*outputs)
-    x, valid, width = _centred(_segments(samples, starts, length))
+    rows = stretches(samples, trace, start, length)
+    rows[in_straight_run(rows, runs)] = np.nan
+    x, valid, width = _centred(rows)
     live = width > 0
     broken = np.flatnonzero(live & ~valid.all(axis=1))
     x[broken] = fill_gaps(x[broken], valid[broken], n_mirror)
@@ -63,12 +97,15 @@ def condition(samples: Array, starts: range, length: int, n_mirror: int) -> Lane
     return Lanes(x * gain[:, None, None], n_missing, gain, live.astype(np.int32), lead)
 
 
-def _segments(samples: np.ndarray, starts: range, length: int) -> np.ndarray:
-    """Rows of (lane and component, time), NaN outside the samples."""
-    times = np.add.outer(starts, np.arange(length))
-    inside = (times >= 0) & (times < samples.shape[2])
-    rows = np.take(samples, times, axis=2, mode="clip").astype(np.result_type(samples.dtype, np.float32))
-    return np.where(inside, rows, np.nan).transpose(2, 0, 1, 3).reshape(-1, length)
+def stretches(samples: np.ndarray, trace: np.ndarray, start: np.ndarray, length: int) -> np.ndarray:
+    """Rows of (lane and component, time). What is outside the samples, infinite or a sentinel is NaN."""
+    _, n_components, n_samples = samples.shape
+    rows = np.full((len(trace), n_components, length), np.nan, np.result_type(samples.dtype, np.float32))
+    for row, each, first in zip(rows, trace.tolist(), start.tolist(), strict=True):
+        part = samples[each, :, max(first, 0) : max(min(first + length, n_samples), 0)]
+        row[:, max(-first, 0) :][:, : part.shape[1]] = part
+    rows[np.isinf(rows) | is_sentinel(rows)] = np.nan
+    return rows.reshape(-1, length)
 
 
 def _centred(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -80,7 +117,7 @@ def _centred(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rows.max(axis=1, where=usable, initial=-np.inf),
     )
     width = high - low
-    valid = np.where(((low > 4 * width) | (-high > 4 * width))[:, None], usable, finite)
+    valid = np.where(is_far_from_zero(low, high)[:, None], usable, finite)
     suspect = np.flatnonzero(is_zero.sum(axis=1) >= ZERO_RUN)
     valid[suspect] &= ~in_zero_run(is_zero[suspect])
     counted = np.where(((low < 0) & (high > 0))[:, None], finite, usable)

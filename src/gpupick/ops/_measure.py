@@ -11,6 +11,8 @@ from gpupick.ops._windows import windows
 
 # dB. With one horizontal in a gap, a pick stands if the other shows it: what fills a gap can mimic an onset.
 _LEAST_SNR = 3.0
+# The timescales that are read before a pick, of which the first lets the filter settle, and after it.
+UNITS_BEFORE, UNITS_AFTER = 3, 2
 
 
 class Measures(NamedTuple):
@@ -37,13 +39,13 @@ def measure(lanes: Lanes, lane: Array, sample: Array, phase: Array, n_unit: int)
             n_unit=n_unit,
             n_frame=FRAME,
             least_snr=_LEAST_SNR,
-            window=5 * n_unit,
+            window=(UNITS_BEFORE + UNITS_AFTER) * n_unit,
             frames=n_frames,
             results=4,
         )
         return Measures(*(results[:, column] for column in range(4)))
-    onset, n_early = 3 * n_unit, n_unit // 20
-    raw = windows(lanes.x, lane, sample - onset, 5 * n_unit)
+    onset, n_early = UNITS_BEFORE * n_unit, n_unit // 20
+    raw = windows(lanes.x, lane, sample - onset, (UNITS_BEFORE + UNITS_AFTER) * n_unit)
     level = raw[..., onset - (n_unit + 1) // 2 : onset].mean(axis=2, keepdims=True)
     peak = np.abs(raw[..., onset:] - level).max(axis=2)
     high = filtered(raw.reshape(-1, raw.shape[2]), sections).reshape(raw.shape)

@@ -7,7 +7,7 @@ from pydantic import Field
 from gpupick.pickers._block import Block, Onsets
 from gpupick.pickers._geometry import Geometry
 from gpupick.pickers._station.candidates import find_places, hushed, onset_contrast
-from gpupick.pickers._station.energies import band_energies, decimated
+from gpupick.pickers._station.energies import band_energies
 from gpupick.pickers._station.features import describe
 from gpupick.pickers._station.picker import Evidence, StationPicker
 from gpupick.pickers._station.scale import N_BANDS, scale_of, speed
@@ -57,7 +57,7 @@ class Auto(StationPicker):
 
     def _evidence(self, block: Block, one_event: bool = False) -> Evidence:
         scale = scale_of(self.band, block.rate)
-        x = decimated(block.x, scale.factor)
+        x = block.decimated
         energy = band_energies(x, block.lead, scale)
         pooled = pool(energy, block.n_traces, self._aperture) if self.neighbors else None
         energy = pooled.energy if pooled else energy

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpupick._kernels import Array, namespace
-from gpupick.ops._condition import FRAME
+from gpupick.ops._condition import FRAME, Lanes
 from gpupick.ops._windows import rows, windows
 
 P, S = 0, 1
@@ -20,8 +20,8 @@ class Block:
     Lane `segment * n_traces + trace` is that segment of that trace. In event mode a lane is a whole trace.
     """
 
-    x: Array  # (lane, component, time), with one component or Z, N, E; a missing one is zero
-    rate: float
+    x: Array  # (lane, component, time) at `rate / factor`, one component or Z, N, E; zero if missing
+    rate: float  # the recording's
     live: Array  # (lane, component): 1 if the component is there, else 0
     lead: Array  # (lane,): the vertical, or the first component there is
     n_traces: int
@@ -30,31 +30,46 @@ class Block:
     n_missing: Array | None = None  # as in `Lanes`
     gain: Array = None  # (lane,): what the input was multiplied by
 
-    @cached_property
-    def decimated(self) -> Array:
-        """(lane, component, time) at `rate / factor`. Sample m is centred on sample `m * factor`."""
-        from gpupick.pickers._station.energies import decimated
+    @classmethod
+    def of(cls, lanes: Lanes, rate: float, traces: range, factor: int = 1) -> Self:
+        return cls(
+            lanes.x,
+            rate,
+            lanes.live,
+            lanes.lead,
+            len(traces),
+            traces.start,
+            factor,
+            lanes.n_missing,
+            lanes.gain,
+        )
 
-        return decimated(self.x, self.factor)
+    @property
+    def decimated(self) -> Array:
+        """`x`, for a picker that decimates. Sample m is centred on the recording's sample `m * factor`."""
+        return self.x
+
+    @property
+    def n_samples(self) -> int:
+        """At the recording's rate."""
+        return self.x.shape[2] * self.factor
 
     def windows(self, lane: Array, start: Array, length: int) -> Array:
-        """(window, component, time) at the full rate, in the units of `decimated` but for an offset."""
+        """(window, component, time) at the recording's rate, for `Picker._at_full_rate`."""
+        if self.n_samples != self.x.shape[2]:
+            raise TypeError("a decimated block has no samples at the full rate; use them in _at_full_rate")
         return windows(self.x, lane, start, length)
 
     def recorded(self, hop: int) -> Array:
         """(lane, frame), for frames of `hop` decimated samples: 1 on data, 0 in gaps and padding."""
-        xp, n_frames = namespace(self.live), self.decimated.shape[2] // hop
+        xp, n_frames = namespace(self.live), self.x.shape[2] // hop
         is_live = self.live.max(axis=1, keepdims=True).astype(np.float32)
         if self.n_missing is None or not len(is_live):
             return xp.repeat(is_live, n_frames, axis=1)
         has_gap = (self.n_missing.max(axis=1) > 0).astype(np.int32)
-        n_gaps, starts = has_gap.cumsum(axis=1, dtype=np.int32), xp.arange(n_frames) * (hop * self.factor)
-        first, last = starts // FRAME, (starts + hop * self.factor - 1) // FRAME
+        n_gaps, starts = has_gap.cumsum(axis=1, dtype=np.int32), xp.arange(n_frames) * hop
+        first, last = starts // FRAME, (starts + hop - 1) // FRAME
         return is_live * (n_gaps[:, last] - n_gaps[:, first] + has_gap[:, first] == 0)
-
-    @property
-    def n_samples(self) -> int:
-        return self.x.shape[2]
 
     @cached_property
     def lanes(self) -> Array:
@@ -73,6 +88,14 @@ class Block:
         x = windows(self.x, lane, start, length)
         of_lanes = {"live": self.live[lane], "lead": self.lead[lane], "n_missing": None, "gain": None}
         return replace(self, x=x, n_traces=len(x), **of_lanes)
+
+
+class PickWindows(Block):
+    """The samples around picks that were made on decimated ones: a lane for each, at the recording's rate."""
+
+    @property
+    def n_samples(self) -> int:
+        return self.x.shape[2]
 
 
 class Onsets(NamedTuple):

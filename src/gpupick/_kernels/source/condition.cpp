@@ -2,20 +2,21 @@
 
 // FRAME in ops/_condition.py.
 constexpr int kFrame = 8;
+// Samples between the probes for straight runs, which are several times as long.
+constexpr int kProbeStep = 8;
 
 // What one pass over a component finds. Stored zeros may be gaps, so they are counted apart.
 struct Survey {
-  Real low = infinity(), high = -infinity(), sum = splat(0.f), zero = splat(0.f);
+  Real zero, low = infinity(), high = -infinity(), sum = splat(0.f);
   Index n_usable = splat(0), n_zeros = splat(0), run = splat(0);
   bool was_plain = true;
 
   // Returns whether the chunk may hold a gap in any lane. Every lane gets the same sums either way.
-  LANE bool take(In chunk, Real stored_zero, Prefetch next) {
-    zero = stored_zero;
+  LANE bool take(Out chunk, Prefetch next) {
     return !(was_plain && take_plain(chunk, next)) && take_any(chunk);
   }
 
-  // Gives up on a chunk with a zero or a sample that is not finite.
+  // Gives up on a chunk with a zero, a sample that is not finite, or one as large as a sentinel.
   LANE bool take_plain(In x, Prefetch next) {
     Real lowest = low, highest = high, part = splat(0.f), nearest = infinity();
     for (int t = 0; t < x.n; ++t) {
@@ -23,16 +24,18 @@ struct Survey {
       lowest = minimum(x[t], lowest), highest = maximum(x[t], highest), part += x[t];
       nearest = minimum(absolute(x[t] - zero), nearest);
     }
-    if (any(!is_finite(part) | (nearest == 0.f))) return false;
+    const Mask is_huge = maximum(highest - zero, zero - lowest) > 0.99f * kSentinel;
+    if (any(!is_finite(part) | (nearest == 0.f) | is_huge)) return false;
     low = lowest, high = highest, sum += part, n_usable += x.n, run = splat(0);
     return true;
   }
 
-  LANE bool take_any(In x) {
+  LANE bool take_any(Out x) {
     Survey now = *this;  // A copy stays in registers.
     Real part = splat(0.f);
     Index longest = splat(0);
     for (int t = 0; t < x.n; ++t) {
+      x[t] = where(is_sentinel(x[t], zero), not_a_number(), x[t]);
       const Mask is_zero = x[t] == zero;
       const Real value = where(is_zero, infinity(), x[t]);
       const Mask usable = is_finite(value);
@@ -51,7 +54,6 @@ struct Survey {
   }
 
   LANE Mask moves() const { return high > low; }
-  LANE Mask far_from_zero() const { return maximum(low - zero, zero - high) > 4.f * (high - low); }
 
   // Zeros count if they lie among the other values.
   LANE Real mean() const {
@@ -64,7 +66,7 @@ struct Survey {
 // stretch gives the same result, so lanes can share them.
 LANE void repair(Out x, Survey survey, IntIn suspect, int n_mirror, IntScratch marks, Out n_missing) {
   for (int frame = 0; frame < n_missing.n; ++frame) n_missing[frame] = splat(0.f);
-  const Mask stray_zeros = survey.moves() & survey.far_from_zero() & (survey.n_zeros > 0);
+  const Mask stray_zeros = survey.moves() & far_from_zero(survey.low, survey.high, survey.zero) & (survey.n_zeros > 0);
   const Mask holed = survey.moves() & ((survey.n_usable + survey.n_zeros < x.n) | (survey.n_zeros >= kZeroRun));
   if (!any(stray_zeros | holed)) return;
   const auto needs_repair = [&](int chunk) { return any(stray_zeros | (suspect[chunk] > 0)); };
@@ -82,17 +84,43 @@ LANE void repair(Out x, Survey survey, IntIn suspect, int n_mirror, IntScratch m
   }
 }
 
-// A lane is one segment of one trace, with traces running fastest. See `condition` in ops/_condition.py.
-KERNEL(condition, Stored samples, int first, int stride, int n_mirror, Scratch raw, IntScratch suspect,
-       IntScratch marks, Scratch means, StreamOut x, Out n_missing, Out gain, IntOut live, IntOut lead) {
-  const Index segment = this_lane() / samples.n_lanes, trace = this_lane() % samples.n_lanes;
+// Looks for straight runs at a fraction of the samples, while those are in the cache.
+struct Probes {
+  int t = 1;
+  Index n_in_a_row = splat(0), most = splat(0);
+
+  LANE void take(In x, int end, Real zero, StraightRuns runs) {
+    for (; t < end - 1; t += kProbeStep) {
+      n_in_a_row = where(Bend(x, t, zero, runs).is_straight(), n_in_a_row + where(x[t] == zero, 0, 1), 0);
+      most = maximum(n_in_a_row, most);
+    }
+  }
+};
+
+// A lane is a stretch of one trace. See `condition` in ops/_condition.py.
+KERNEL(condition, Stored samples, IntIn trace, IntIn start, int n_mirror, int n_straight, int n_beside,
+       float resolution, float stored_rounding, Scratch raw, IntScratch suspect, IntScratch marks, Scratch means,
+       StreamOut x, Out n_missing, Out gain, IntOut live, IntOut lead) {
+  const StraightRuns runs{n_straight, n_beside, resolution, stored_rounding};
   Real widest = splat(0.f);
   lead[0] = splat(0);
   for (int c = x.n_rows - 1; c >= 0; --c) {
-    Survey survey;
-    samples.read(trace, c, first + segment * stride, raw.row(c), [&](int from, int to, Real zero, Prefetch next) {
-      suspect[from / kChunk] = splat(int(survey.take(raw.row(c).part(from, to - from), zero, next)));
-    });
+    const Out row = raw.row(c);
+    const auto chunk_at = [&](int from) { return row.part(from, least(kChunk, row.n - from)); };
+    const Real level = samples.level(trace[0], c, start[0], row.n);
+    Survey survey{-level};
+    Probes probes;
+    for (int from = 0; from < row.n; from += kChunk) {
+      const Prefetch next = samples.read(trace[0], c, start[0] + from, level, chunk_at(from));
+      suspect[from / kChunk] = splat(int(survey.take(chunk_at(from), next)));
+      probes.take(row, from + chunk_at(from).n, -level, runs);
+    }
+    const Mask may_be_filled = survey.moves() & (probes.most >= n_straight / kProbeStep);
+    if (any(may_be_filled) && mark_straight_runs(row, -level, runs, may_be_filled, marks)) {
+      survey = Survey{-level};
+      for (int from = 0; from < row.n; from += kChunk)
+        suspect[from / kChunk] = splat(int(survey.take_any(chunk_at(from))));
+    }
     repair(raw.row(c), survey, suspect, n_mirror, marks, n_missing.row(c));
     means[c] = survey.mean();
     widest = maximum(where(survey.moves(), survey.high - survey.low, 0.f), widest);

@@ -82,7 +82,7 @@ LANE void each_chunk(StreamIn x, int row, Use use) {
 template <class Use>
 LANE void each_sample(StreamIn x, int row, Use use) {
   each_chunk(x, row, [&](int start, In chunk, Prefetch next) {
-    for (int i = 0; i < chunk.n; ++i) next(i), use(start + i, chunk[i]);
+    in_batches(chunk.n, [&](int i) { return next(i), chunk[i]; }, [&](int i, Real value) { use(start + i, value); });
   });
 }
 
@@ -92,7 +92,7 @@ LANE void fill_row(StreamOut y, int row, Make make) {
   for (int start = 0; start < y.n; start += kChunk) {
     const Out chunk = y.chunk(row, start, least(kChunk, y.n - start));
     const Prefetch target = y.prefetch(row, start);
-    for (int i = 0; i < chunk.n; ++i) target(i), chunk[i] = make(start + i);
+    in_batches(chunk.n, [&](int i) { return target(i), make(start + i); }, [&](int i, Real value) { chunk[i] = value; });
     y.commit(row, start, chunk);
   }
 }

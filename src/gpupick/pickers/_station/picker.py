@@ -10,11 +10,11 @@ from gpupick.pickers._base import Picker
 from gpupick.pickers._block import Block, Onsets
 from gpupick.pickers._settings import Band, Share
 from gpupick.pickers._station.candidates import find_places, hushed, onset_contrast
-from gpupick.pickers._station.energies import band_energies, decimated
+from gpupick.pickers._station.energies import band_energies
 from gpupick.pickers._station.features import describe
 from gpupick.pickers._station.fitted import Weights, shipped_weights
 from gpupick.pickers._station.refinement import refine
-from gpupick.pickers._station.scale import DEFAULT_BAND, N_BANDS, WIDEST_SPAN, Scale, scale_of, speed
+from gpupick.pickers._station.scale import CELL, DEFAULT_BAND, N_BANDS, WIDEST_SPAN, Scale, scale_of, speed
 from gpupick.pickers._station.scorer import judge
 from gpupick.pickers._station.selection import best_pairs, every_arrival
 from gpupick.pickers._station.sharpening import sharpened
@@ -74,6 +74,9 @@ class StationPicker(Picker):
     def _decimation(self, rate: float) -> int:
         return scale_of(self.band, rate).factor
 
+    def _alignment(self, rate: float) -> int:
+        return scale_of(self.band, rate).frame * CELL
+
     def _shortest(self, rate: float) -> float:
         return 2 / speed(self.band)
 
@@ -96,7 +99,7 @@ class StationPicker(Picker):
 
     def _evidence(self, block: Block, one_event: bool = False) -> Evidence:
         scale = scale_of(self.band, block.rate)
-        x = decimated(block.x, scale.factor)
+        x = block.decimated
         energy = self._energies(x, block, scale)
         contrast, cells = onset_contrast(energy)
         places = find_places(contrast if one_event else hushed(contrast, cells))

@@ -95,12 +95,15 @@ def _robust_line(x: np.ndarray, y: np.ndarray, scatter: np.ndarray, present: np.
 
 def visible_breaks(onsets: Onsets, block: Block, scale: Scale, band: tuple[float, float]) -> Onsets:
     """Moves each P past a forerunner too faint to show beside it, such as the air wave of a hammer blow."""
-    xp, n_settle = namespace(onsets.sample), 8 * scale.frame
-    ground = butterworth(band[0], min(max(0.4 * band[1], 2 * band[0]), 0.4 * block.rate), block.rate, 2)
+    xp, n_settle = namespace(onsets.sample), 8 * scale.hop
+    ground = butterworth(band[0], min(max(0.4 * band[1], 2 * band[0]), 0.4 * scale.rate), scale.rate, 2)
     near = windows(
-        block.vertical, onsets.lane, onsets.sample - n_settle, n_settle + _N_FRAMES_SEEN * scale.frame
+        block.vertical,
+        onsets.lane,
+        onsets.sample // scale.factor - n_settle,
+        n_settle + _N_FRAMES_SEEN * scale.hop,
     )
-    motion = xp.abs(filtered(near, ground)[:, n_settle + round(_LEAD * scale.frame) :])
+    motion = xp.abs(filtered(near, ground)[:, n_settle + round(_LEAD * scale.hop) :])
     wait = (motion >= _VISIBLE * motion.max(axis=1, keepdims=True)).argmax(axis=1)
     moves = (onsets.phase == P) & (onsets.sample >= 0)
-    return onsets._replace(sample=onsets.sample + (wait * moves).astype(np.int32))
+    return onsets._replace(sample=onsets.sample + (wait * moves * scale.factor).astype(np.int32))

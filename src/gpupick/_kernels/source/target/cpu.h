@@ -44,6 +44,12 @@ LANE void store_columns(float* row, int first, int n, Real values) {
 
 #include "target/fields.h"
 
+// Calls use(t, load(t)) for t from 0 to n. A CPU runs ahead of its loads by itself.
+template <class Load, class Use>
+LANE void in_batches(int n, Load load, Use use) {
+  for (int t = 0; t < n; ++t) use(t, load(t));
+}
+
 enum class Role { in, out, scratch };
 
 template <class T, Role kRole>
@@ -178,47 +184,60 @@ struct Pool : Strided {
   LANE const float* samples() const { return static_cast<const float*>(data); }
 };
 
+// Samples are read less a `level`, which is taken off before they are narrowed to float, and as NaN outside the array.
 struct Stored : Strided {
   int dtype;
 
-  // Fills `window` with the samples less a pivot, NaN outside the array. After each chunk it calls
-  // use(from, to, what a stored zero reads as, the next chunk).
-  template <class Use>
-  void read(Index lane, int row, Index start, Out window, Use use) const {
-    with_dtype(data, dtype, [&](auto* samples) { read_as(samples, lane, row, start, window, use); });
+  // A typical value of `length` samples from `start` on.
+  Real level(Index lane, int row, Index start, int length) const {
+    Real levels = {};
+    const Offsets starts = offsets(lane, splat(row), splat(0));
+    const Index begin = clamp_index(start, n + 1), end = clamp_index(start + length, n + 1);
+    with_dtype(data, dtype, [&](auto* samples) {
+      for (int slot = 0; slot < kWidth; ++slot) levels[slot] = level_of(samples + starts[slot], step, begin[slot], end[slot]);
+    });
+    return levels;
   }
 
-  template <class T, class Use>
-  void read_as(const T* samples, Index lane, int row, Index start, Out window, Use use) const {
+  // Fills `chunk`, of kChunk samples at most, and returns the prefetch of the samples after it.
+  Prefetch read(Index lane, int row, Index start, Real level, Out chunk) const {
+    Prefetch next(static_cast<const char*>(data), 0);
+    with_dtype(data, dtype, [&](auto* samples) { next = read_as(samples, lane, row, start, level, chunk); });
+    return next;
+  }
+
+  // Calls use(sample) for `length` samples in order, without storing them.
+  template <class Use>
+  LANE void each(Index lane, int row, Index start, int length, Real level, Use use) const {
+    Real buffer[kChunk];
+    for (int from = 0; from < length; from += kChunk) {
+      const int n_read = length - from < kChunk ? length - from : kChunk;
+      const Prefetch next = read(lane, row, start + from, level, {buffer, 1, n_read});
+      for (int t = 0; t < n_read; ++t) next(t), use(buffer[t]);
+    }
+  }
+
+  template <class T>
+  Prefetch read_as(const T* samples, Index lane, int row, Index start, Real level, Out chunk) const {
     typedef typename Vector<typename Widened<T>::Type>::Type Wide;
     const T* rows[kWidth];
     const Offsets starts = offsets(lane, splat(row), start);
-    Wide pivot = {};
-    int first[kWidth], last[kWidth];
-    for (int slot = 0; slot < kWidth; ++slot) {
-      rows[slot] = samples + starts[slot];
-      first[slot] = clamp_index(-start[slot], window.n + 1);
-      last[slot] = clamp_index(n - start[slot], window.n + 1);
-      pivot[slot] = pivot_of(rows[slot], step, first[slot], last[slot]);
+    for (int slot = 0; slot < kWidth; ++slot) rows[slot] = samples + starts[slot];
+    const Wide wide_level = __builtin_convertvector(level, Wide);
+    const auto [begin, end] = common_part(start, chunk.n, n);
+    gather_tile(rows, step, begin, end, chunk.data, [&](const auto& vector, int slot) {
+      const Wide wide = __builtin_convertvector(vector, Wide);
+      return __builtin_convertvector(slot < 0 ? wide - wide_level : wide - wide_level[slot], Real);
+    });
+    for (const auto& [a, b] : {std::pair(0, begin), std::pair(end, chunk.n)}) {
+      for (int t = a; t < b; ++t) chunk[t] = splat(__builtin_nanf(""));
+      for (int slot = 0; a < b && slot < kWidth; ++slot)
+        for (int t = a > -start[slot] ? a : -start[slot]; t < b && t < n - start[slot]; ++t)
+          chunk[t][slot] = float(rows[slot][t * step] - wide_level[slot]);
     }
     const long long spacing = starts[1] - starts[0];
     const bool evenly_spaced = step == 1 && starts[kWidth - 1] - starts[0] == (kWidth - 1) * spacing;
-    const auto narrow = [&](const auto& vector, int slot) {
-      const Wide wide = __builtin_convertvector(vector, Wide);
-      return __builtin_convertvector(slot < 0 ? wide - pivot : wide - pivot[slot], Real);
-    };
-    for (int from = 0; from < window.n; from += kChunk) {
-      const int to = from + kChunk < window.n ? from + kChunk : window.n;
-      const auto [begin, end] = common_part(start + from, to - from, n);
-      gather_tile(rows, step, from + begin, from + end, window.data, narrow);
-      for (const auto& [a, b] : {std::pair(from, from + begin), std::pair(from + end, to)}) {
-        for (int t = a; t < b; ++t) window[t] = splat(__builtin_nanf(""));
-        for (int slot = 0; a < b && slot < kWidth; ++slot)
-          for (int t = a > first[slot] ? a : first[slot]; t < b && t < last[slot]; ++t)
-            window[t][slot] = float(rows[slot][t * step] - pivot[slot]);
-      }
-      use(from, to, __builtin_convertvector(-pivot, Real), Prefetch(rows[0] + to, evenly_spaced ? spacing : 0));
-    }
+    return {rows[0] + chunk.n, evenly_spaced ? spacing : 0};
   }
 };
 

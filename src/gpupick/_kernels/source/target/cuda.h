@@ -43,6 +43,19 @@ LANE Cell this_cell(int n_rows, int n) {
   return {int(rows / n_rows), int(rows % n_rows), {int(cell - (unsigned long long)rows * n)}};
 }
 
+// Calls use(t, load(t)) for t from 0 to n. A thread waits for memory once for each batch, and not for each load.
+template <class Load, class Use>
+LANE void in_batches(int n, Load load, Use use) {
+  constexpr int kBatch = 8;
+  int t = 0;
+  for (; t + kBatch <= n; t += kBatch) {
+    decltype(load(0)) batch[kBatch];
+    UNROLL for (int i = 0; i < kBatch; ++i) batch[i] = load(t + i);
+    UNROLL for (int i = 0; i < kBatch; ++i) use(t + i, batch[i]);
+  }
+  _Pragma("unroll 1") for (; t < n; ++t) use(t, load(t));
+}
+
 // A GPU hides the wait for memory behind other warps.
 struct Prefetch {
   LANE void operator()(int) const {}
@@ -92,27 +105,42 @@ struct Pool : Strided<float> {
     return data[offset(lane, row) + clamp_index(t, n) * step];
   }
   LANE void read(Index lane, Index row, Index start, Out window) const {
-    for (int t = 0; t < window.n; ++t) window[t] = at(lane, row, start + t);
+    const float* samples = data + offset(lane, row);
+    in_batches(
+        window.n, [&](int t) { return samples[clamp_index(start + t, n) * step]; },
+        [&](int t, Real value) { window[t] = value; });
   }
 };
 
 struct Stored : Strided<void> {
   int dtype;
 
-  template <class Use>
-  LANE void read(Index lane, int row, Index start, Out window, Use use) const {
+  LANE Real level(Index lane, int row, Index start, int length) const {
+    Real typical = 0.f;
     with_dtype(data, dtype, [&](auto* samples) {
-      samples += offset(lane, row);
-      const int end = start + window.n < n ? start + window.n : n;
-      const auto pivot = pivot_of(samples, step, start < 0 ? 0 : start, end);
-      for (int from = 0; from < window.n; from += kChunk) {
-        const int to = from + kChunk < window.n ? from + kChunk : window.n;
-        for (int t = from; t < to; ++t) {
-          const bool inside = start + t >= 0 && start + t < n;
-          window[t] = inside ? float(samples[(start + t) * step] - pivot) : from_bits(0x7fc00000);
-        }
-        use(from, to, float(-pivot), Prefetch());
-      }
+      typical = level_of(samples + offset(lane, row), step, clamp_index(start, n + 1), clamp_index(start + length, n + 1));
     });
+    return typical;
+  }
+
+  LANE Prefetch read(Index lane, int row, Index start, Real level, Out chunk) const {
+    int t = 0;
+    each(lane, row, start, chunk.n, level, [&](Real value) { chunk[t++] = value; });
+    return {};
+  }
+
+  template <class Use>
+  LANE void each(Index lane, int row, Index start, int length, Real level, Use use) const {
+    const int begin = clamp_index(-start, length + 1), end = clamp_index(n - start, length + 1);
+    const Real outside = from_bits(0x7fc00000);
+    for (int t = 0; t < begin; ++t) use(outside);
+    with_dtype(data, dtype, [&](auto* samples) { each_as(samples + offset(lane, row) + (start + begin) * step, end - begin, level, use); });
+    for (int t = end; t < length; ++t) use(outside);
+  }
+
+  template <class T, class Use>
+  LANE void each_as(const T* next, int length, typename Widened<T>::Type level, Use use) const {
+    in_batches(
+        length, [&](int) { return next += step, next[-step]; }, [&](int, T stored) { use(float(stored - level)); });
   }
 };
