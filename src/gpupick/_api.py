@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from gpupick._engine.settling import settled_on_dataarray
 from gpupick._errors import warn
 from gpupick._io.inputs import as_dataarray
 from gpupick._io.problems import report
+from gpupick._io.sources.selection import Selection
 from gpupick._running import run_picker
 from gpupick.pickers._base import Picker
 from gpupick.pickers._registry import make_picker
@@ -27,6 +29,11 @@ def pick(
     method: str | Picker = "auto",
     *,
     mode: str = "continuous",
+    select: str | slice | Sequence[str | slice] | None = None,
+    start: Any = None,
+    end: Any = None,
+    stations: Any = None,
+    storage_options: Mapping[str, Any] | None = None,
     sampling_rate: float | None = None,
     backend: str = "auto",
     strain_rate: bool = False,
@@ -45,14 +52,16 @@ def pick(
     ----------
     data
         A NumPy, CuPy or dask array of shape (time,), (trace, time) or (trace, 3, time) in Z, N, E
-        order; a DataArray; an ObsPy Stream; a DASCore Patch or spool; an xdas array; or a path, glob
-        or list of paths. NaN is a gap. An all-zero or all-NaN component is a missing one.
+        order; a DataArray; an ObsPy Stream; a DASCore Patch or spool; an xdas array; or a path, glob,
+        URL or list of those. NaN is a gap. An all-zero or all-NaN component is a missing one.
     method
         A method's name, or an instance of its class from `gpupick.pickers`.
     mode
         "continuous": any length, every arrival, nothing on noise. "event": each trace holds one
         event, so at most one P and one S for each, and the best guess even when it is weak.
         Files of one station that lie far apart in time are separate traces.
+    select, start, end, stations, storage_options
+        The traces and times to pick, their positions, and how to reach a URL, as for `open`.
     sampling_rate
         In Hz, for data that does not carry its own.
     backend
@@ -99,6 +108,7 @@ def pick(
         strict=strict,
         progress=progress,
         checkpoint=path,
+        selection=Selection(select, start, end, stations, storage_options),
     )
     report(outcome.problems, strict=False)
     for line in outcome.unusable:
@@ -115,6 +125,11 @@ def characteristic(
     method: str | Picker = "auto",
     *,
     mode: str = "continuous",
+    select: str | slice | Sequence[str | slice] | None = None,
+    start: Any = None,
+    end: Any = None,
+    stations: Any = None,
+    storage_options: Mapping[str, Any] | None = None,
     sampling_rate: float | None = None,
     backend: str = "auto",
     strain_rate: bool = False,
@@ -125,7 +140,9 @@ def characteristic(
 
     Parameters
     ----------
-    data, method, mode, backend, strain_rate, remove_common_mode
+    data, method, mode, select, start, end, stations, storage_options
+        As for `pick`.
+    backend, strain_rate, remove_common_mode
         As for `pick`.
     sampling_rate
         In Hz, for data that does not carry its own.
@@ -137,17 +154,26 @@ def characteristic(
     xarray.DataArray
         Lazy, with dimensions (trace, curve, time), and NaN in gaps. `attrs["thresholds"]` gives the
         level that matters on each curve that has one.
+
+    Examples
+    --------
+    >>> import gpupick, obspy
+    >>> gpupick.characteristic(obspy.read(), "sta_lta").dims
+    ('trace', 'curve', 'time')
     """
     import xarray as xr
 
-    from gpupick._engine.curves import curve_names, lazy_curves
+    from gpupick._engine.curves import curve_names, lazy_curves, starts_of
 
     picker, backend = make_picker(method, parameters), choose_backend(backend)
     steps = {"strain_rate": strain_rate, "remove_common_mode": remove_common_mode}
-    waveforms = as_dataarray(data, sampling_rate, **steps)
+    selection = Selection(select, start, end, stations, storage_options)
+    waveforms = as_dataarray(data, sampling_rate, **steps, selection=selection)
     samples = waveforms.data if waveforms.ndim == 3 else waveforms.data[:, None]
     picker = settled_on_dataarray(picker, waveforms, mode)
-    work = Work.of(samples.shape, waveforms.attrs["sampling_rate"], picker, mode, backend)
+    work = Work.of(
+        samples.shape, waveforms.attrs["sampling_rate"], picker, mode, backend, starts_of(waveforms)
+    )
     names = curve_names(work, samples.shape[1])
     curves = xr.DataArray(
         lazy_curves(samples, work, len(names)),

@@ -39,7 +39,7 @@ def foreign_hdf5(path):
         (lambda path: path.write_text("Deployment notes\n" * 400), "not a waveform file"),
         (lambda path: path.write_bytes(np.random.default_rng(0).bytes(20_000)), "not a waveform file"),
         (lambda path: path.write_bytes(bytes(8192)), "not a waveform file"),
-        (lambda path: path.write_bytes(b"\x1f\x8b\x08" + bytes(99)), "unpack it first"),
+        (lambda path: path.write_bytes(b"PK\x03\x04" + bytes(99)), "unpack it first"),
         (lambda path: cut_short(write_prodml(path, VALUES)), "truncated"),
         (lambda path: cut_short(write_traces(path, trace(VALUES[0]), format="SAC")), "truncated"),
         (lambda path: cut_short(write_traces(path, trace(VALUES[0])), 300), "truncated"),
@@ -117,11 +117,6 @@ def test_nothing_to_read_is_an_error(tmp_path, monkeypatch, source, message):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(GpupickError, match=message):
         gpupick.open(source)
-
-
-def test_a_url_is_refused(tmp_path):
-    with pytest.raises(GpupickError, match="is a URL"):
-        gpupick.open(write_prodml(tmp_path / "a.h5", VALUES).as_uri())
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):

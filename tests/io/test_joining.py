@@ -14,7 +14,7 @@ import gpupick
 from gpupick import GpupickError, GpupickWarning
 from gpupick._io.formats import miniseed
 from gpupick._io.inputs import as_recordings
-from gpupick._io.sources import paths
+from gpupick._io.sources import from_files
 
 VALUES = counts(3, 1000)
 
@@ -122,7 +122,7 @@ def test_the_fingerprint_changes_with_a_file(write, tmp_path):
 
 
 def test_an_active_cluster_reads_the_headers(tmp_path, monkeypatch):
-    monkeypatch.setattr(paths, "FILES_PER_TASK", 2)
+    monkeypatch.setattr(from_files, "FILES_PER_TASK", 2)
     for first in range(0, 1000, 250):
         write_prodml(tmp_path / str(first), VALUES[:, first : first + 250], first / 100)
     (tmp_path / "empty").touch()

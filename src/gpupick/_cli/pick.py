@@ -1,12 +1,13 @@
-"""Pick arrivals in files, folders or globs, and write the table."""
+"""Pick arrivals in files, folders, globs or URLs, and write the table."""
 
 import argparse
 import sys
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gpupick._cli.options import add_picker_options, picker_parameters
+from gpupick._cli.selection import add_selection_options, selection_options
+from gpupick._cli.where import add_where_options, running_where
 from gpupick._errors import GpupickError
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--remove-common-mode", action="store_true", help="take off the channels' median first"
     )
 
+    add_selection_options(parser)
+
     job = parser.add_argument_group("the job")
     job.add_argument("--resume", action="store_true", help="do only what an interrupted run has left")
     job.add_argument(
@@ -38,12 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     job.add_argument("--strict", action="store_true", help="stop where the run would become partial")
     job.add_argument("--quiet", action="store_true", help="show only warnings and errors")
 
-    where = parser.add_argument_group("where it runs (default: one thread for each core)")
-    where.add_argument("--threads", type=_count, metavar="N", help="in all, or in each of the --workers")
-    where.add_argument("--memory", metavar="SIZE", help="to plan with on this machine, such as 8GB")
-    where.add_argument("--workers", type=_count, metavar="N", help="start a cluster of N local processes")
-    where.add_argument("--gpus", action="store_true", help="start a dask-cuda cluster, a worker for each GPU")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="of a running Dask cluster, or its .json file")
+    add_where_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -72,19 +70,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _picked(args: argparse.Namespace, checkpoint: Path) -> "Outcome":
-    import dask
-
-    from gpupick._engine.memory import MEMORY_SETTING, memory_size
+    from gpupick._io.sources.selection import Selection
     from gpupick._running import run_picker
     from gpupick.pickers._registry import make_picker
 
-    if args.scheduler and (args.workers or args.gpus or args.threads or args.memory):
-        raise GpupickError(
-            "--scheduler uses a cluster as it is; drop --workers, --gpus, --threads and --memory"
-        )
-    settings = {"num_workers": args.threads, MEMORY_SETTING: args.memory and memory_size(args.memory)}
     picker = make_picker(args.method, picker_parameters(args))
-    with dask.config.set({name: value for name, value in settings.items() if value}), _cluster(args):
+    with running_where(args):
         return run_picker(
             args.paths,
             picker,
@@ -96,6 +87,7 @@ def _picked(args: argparse.Namespace, checkpoint: Path) -> "Outcome":
             strict=args.strict,
             progress=not args.quiet,
             checkpoint=checkpoint,
+            selection=Selection(**selection_options(args)),
             resume=args.resume,
             own_files=(Path(args.output).expanduser(), checkpoint),
         )
@@ -108,19 +100,3 @@ def _checkpoint(args: argparse.Namespace) -> Path:
     if path.resolve() == output.resolve():
         raise GpupickError("the checkpoint and the output cannot be the same file")
     return path
-
-
-def _cluster(args: argparse.Namespace) -> AbstractContextManager[Any]:
-    if not (args.scheduler or args.workers or args.gpus):
-        return nullcontext()
-    from gpupick._engine.cluster import connected, local_cluster
-
-    return (
-        connected(args.scheduler) if args.scheduler else local_cluster(args.workers, args.threads, args.gpus)
-    )
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a count; use 1 or more")
-    return int(text)

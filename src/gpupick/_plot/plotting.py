@@ -1,7 +1,7 @@
 """`gpupick.plot`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,13 +15,16 @@ from gpupick._io.assembly.stacking import single_recording
 from gpupick._io.fibre import along_fibre
 from gpupick._io.inputs import at_stated_rate
 from gpupick._io.problems import report
+from gpupick._io.sources.selection import Selection
 from gpupick._io.views.dataarray import to_dataarray
 from gpupick._plot.curves import curves_picture
 from gpupick._plot.layouts import one_layout
-from gpupick._plot.scene import select
+from gpupick._plot.record_section import event_picture
+from gpupick._plot.scene import select as scene_of
 from gpupick._plot.section import section_picture
 from gpupick._plot.waveforms import waveform_picture
 from gpupick._tables import read_picks
+from gpupick._tables.catalog_files import CatalogTables, is_catalog, read_tables
 from gpupick._tables.columns import conform
 from gpupick.pickers._base import Picker
 
@@ -32,12 +35,16 @@ _MAX_WAVEFORMS = 200
 
 def plot(
     data: Any,
-    picks: pd.DataFrame | str | os.PathLike[str] | None = None,
+    picks: pd.DataFrame | CatalogTables | str | os.PathLike[str] | None = None,
     *,
+    event: int | None = None,
     method: str | Picker | None = None,
     traces: int | str | slice | Sequence[int | str] | None = None,
+    select: str | slice | Sequence[str | slice] | None = None,
     start: Any = None,
     end: Any = None,
+    stations: Any = None,
+    storage_options: Mapping[str, Any] | None = None,
     kind: str = "auto",
     sampling_rate: float | None = None,
     figure: FigureBase | None = None,
@@ -53,7 +60,9 @@ def plot(
         Anything that `pick` takes. Of several fibres, or a fibre and stations, `traces` must choose one.
     picks
         A table with `station`, `phase` and `time`, or the path of one. On waveforms, a band
-        shows each pick's `uncertainty`.
+        shows each pick's `uncertainty`. Or a `Catalog`, or the path of one.
+    event
+        The number of an event in that catalogue: draw its record section, with its own picks.
     method
         For one trace, show this method's curves and thresholds under the waveform. It takes the
         settings recorded in `picks`, and makes the picks if none are given.
@@ -61,6 +70,8 @@ def plot(
         The traces to show: a position, a station name, a list of those, or a slice.
     start, end
         The period to show: seconds from the first sample, or UTC times.
+    select, stations, storage_options
+        As for `open`. `traces` then counts among the selected traces.
     kind
         ``"waveforms"``, ``"section"``, or ``"auto"`` for waveforms up to 20 traces.
     sampling_rate
@@ -88,11 +99,20 @@ def plot(
         raise GpupickError(f"plot takes {', '.join(parameters)} only with a method; name the method")
     if method is not None and kind == "section":
         raise GpupickError("a method's curves go under a waveform, not a section; leave out kind")
-    table = _pick_table(picks)
-    recordings, problems = at_stated_rate(data, sampling_rate, strict=False)
+    if isinstance(picks, str | os.PathLike) and is_catalog(picks):
+        picks = read_tables(picks)
+    if event is not None and (not isinstance(picks, CatalogTables) or method is not None or kind != "auto"):
+        raise GpupickError("event takes a catalogue from associate as the picks, and no method or kind")
+    table = _pick_table(picks.picks if isinstance(picks, CatalogTables) else picks)
+    # The samples around the period stay, so that curves are those that the picker saw.
+    selection = Selection(select, start, end, stations, storage_options, trims=False)
+    recordings, problems = at_stated_rate(data, sampling_rate, False, selection)
     report(problems, strict=False)
     shown, traces, table = one_layout(recordings, traces, table)
-    scene = select(_waveforms(shown, table, method is not None), traces, start, end)
+    waveforms = _waveforms(shown, table, method is not None)
+    if event is not None and isinstance(picks, CatalogTables):
+        return finished(event_picture(waveforms, picks, event, traces, start, end, figure))
+    scene = scene_of(waveforms, traces, start, end)
     if method is not None:
         return finished(curves_picture(scene, table, method, parameters, figure))
     if kind == "auto":

@@ -10,19 +10,25 @@ from obspy import UTCDateTime
 from obspy.core.event import Amplitude, Catalog, CreationInfo, Event, Pick, QuantityError, WaveformStreamID
 
 from gpupick._tables.columns import ESSENTIAL, by_event
+from gpupick._tables.origins import describe_event
 from gpupick._version import __version__
 
 _ROOT = "smi:local/gpupick"
 _POLARITY = {1: "positive", -1: "negative", 0: "undecidable"}
 
 
-def write_quakeml(picks: pd.DataFrame, file: BinaryIO) -> None:
+def write_quakeml(picks: pd.DataFrame, file: BinaryIO, events: pd.DataFrame | None = None) -> None:
+    """`events` is a catalogue's table, with a row for each value of the picks' `event`."""
     # Identifiers follow from the picks: the same table gives the same file, and two files can be merged.
     rows = pd.util.hash_pandas_object(picks[list(ESSENTIAL)]).to_numpy()
     prefix = f"{_ROOT}/{hashlib.sha256(rows.tobytes()).hexdigest()[:12]}"
     made_by = CreationInfo(author="gpupick", version=picks.attrs.get("version", __version__))
-    events = [_event(group, f"{prefix}/{number}") for number, group in enumerate(by_event(picks))]
-    catalog = Catalog(events, resource_id=prefix, creation_info=made_by)
+    catalog = Catalog(resource_id=prefix, creation_info=made_by)
+    described = {} if events is None else {row["event"]: row for row in events.to_dict("records")}
+    for number, group in enumerate(by_event(picks)):
+        catalog.append(event := _event(group, f"{prefix}/{number}"))
+        if described:
+            describe_event(event, group, described[group["event"].iloc[0]], _ROOT)
     catalog.write(file, format="QUAKEML", nsmap={"gpupick": _ROOT})
 
 

@@ -151,7 +151,7 @@ def _of_table(cells: pd.DataFrame, what: str) -> Iterator[Epoch]:
         raise GpupickError(f"{what}, {error}") from None
     for values in zip(*fields.values(), strict=True):
         row = dict(zip(fields, values, strict=True))
-        codes = dict(zip(Epoch._fields, split_name(row.pop("station")), strict=False))
+        codes: dict[str, Any] = dict(zip(Epoch._fields, split_name(row.pop("station")), strict=False))
         # A column of locations may hold place names, which match no code and so do no harm.
         yield Epoch(**codes | {name: x for name, x in row.items() if codes.get(name) is None})
 

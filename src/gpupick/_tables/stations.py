@@ -95,11 +95,8 @@ class Stations:
 
 def split_name(name: str) -> tuple[str | None, str, str | None, str | None]:
     """Network, station, location and channel, with None for those that `name` does not reach."""
-    codes: list[Any] = [code.strip() for code in name.split(".", 3)]
-    network, station, location, channel = (
-        [None, *codes, None, None] if len(codes) == 1 else [*codes, None, None][:4]
-    )
-    return network, station, location, channel
+    codes: list[Any] = [code.strip() for code in name.split(".", 3)] + [None] * 3
+    return (codes[0], codes[1], codes[2], codes[3]) if "." in name else (None, codes[0], None, None)
 
 
 def is_channel(epoch: Epoch, location: str | None, channel: str) -> bool:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import sha256
 from itertools import accumulate, pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,25 +106,21 @@ class Joined:
     def fingerprint(self) -> str:
         from dask.base import tokenize
 
-        digest, on_disk = sha256(repr(self.shape).encode()), {}
+        digest, on_disk = sha256(repr(self.shape).encode()), dict[str, Any]()
         for piece in self._pieces():
             digest.update(repr((piece.row, piece.sample, piece.stop)).encode())
             if isinstance(piece.data, Stored):
                 on_disk[piece.source] = piece.data.reader
             else:
                 digest.update(ArraySamples(piece.data).fingerprint().encode())
-        for source, reader in on_disk.items():  # A spool or a virtual array has no path of its own.
-            digest.update(repr(_stamps(Path(source)) or tokenize(reader)).encode())
+        for reader in on_disk.values():  # A spool or a virtual array has no file of its own.
+            digest.update(
+                repr(reader.file.stamps() if hasattr(reader, "file") else tokenize(reader)).encode()
+            )
         return digest.hexdigest()
 
     def _pieces(self) -> Iterator[Placed]:
         return (piece for timeline in self.timelines for piece in timeline.pieces)
-
-
-def _stamps(path: Path) -> list[tuple[str, int, int]]:
-    """Name, size and date of a file, or of every file in a store."""
-    files = sorted(path.rglob("*")) if path.is_dir() else [path]
-    return [(file.name, (stat := file.stat()).st_size, stat.st_mtime_ns) for file in files if file.is_file()]
 
 
 @dataclass(frozen=True, eq=False)

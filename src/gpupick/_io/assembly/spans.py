@@ -5,8 +5,10 @@ from collections.abc import Callable
 from itertools import groupby
 from typing import Any
 
+from gpupick._io.assembly.choosing import Chosen
 from gpupick._io.assembly.joined import Joined, merged
 from gpupick._io.assembly.resampling import Resampled
+from gpupick._io.assembly.rotation import Rotated
 from gpupick._io.assembly.windows import Window
 
 Spans = list[tuple[int, int]]
@@ -16,6 +18,10 @@ def trace_spans(samples: Any) -> list[Spans]:
     """Sorted, disjoint (start, stop) samples for each trace. The channels of a fibre share one list."""
     if isinstance(samples, Joined):
         return _of_joined(samples)
+    if isinstance(samples, Rotated):
+        return trace_spans(samples.whole)
+    if isinstance(samples, Chosen):
+        return list(map(trace_spans(samples.whole).__getitem__, samples.rows))
     if isinstance(samples, Window):
         first, stop = samples.times.start, samples.times.stop
         whole = trace_spans(samples.whole)[samples.traces]

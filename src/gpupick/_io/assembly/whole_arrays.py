@@ -9,6 +9,7 @@ from gpupick._engine.recording import Recording
 from gpupick._io.arrays import ArraySamples, as_cube, is_dask, numbered_stations, trace_table
 from gpupick._io.assembly.joining import assemble
 from gpupick._io.assembly.windows import with_spans
+from gpupick._io.pieces import attrs_among
 from gpupick._io.timing.clock import required_rate
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ def dataarray_recordings(data: "xr.DataArray", fallback_rate: float | None) -> l
     cuts = cuts_behind(data.data) if as_opened else None
     samples = labelled.samples_of(data, axes) if cuts is None else cuts.samples
     traces = trace_table(labelled.columns_of(data, axes, timing), timing.runs[0][2])
+    traces.attrs = attrs_among(data.attrs)
     return [with_spans(Recording(samples, timing.rate, traces))]
 
 

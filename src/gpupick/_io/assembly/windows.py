@@ -112,6 +112,8 @@ def parts_of(recording: Recording, regions: Sequence[tuple[slice, slice]]) -> li
         skipped = np.timedelta64(int(clock.nanoseconds(times.start, recording.sampling_rate)), "ns")
         first_sample = (traces["first_sample"] - times.start).clip(0, times.stop - times.start)
         traces = traces.assign(start=traces["start"] + skipped, first_sample=first_sample)
+        if "stop_sample" in traces:
+            traces["stop_sample"] = (traces["stop_sample"] - times.start).clip(0, times.stop - times.start)
         parts.append(
             Recording(Window(recording.samples, rows, times, fingerprint), recording.sampling_rate, traces)
         )

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from gpupick._errors import GpupickError, require, warn
-from gpupick._io.formats.datasets import BlockReader, path_of, stored
-from gpupick._io.pieces import Piece, Stored, fibre_layout
+from gpupick._io.formats.datasets import BlockReader, check_sources, stored
+from gpupick._io.pieces import Piece, Stored, attrs_among, fibre_layout
+from gpupick._io.storage.files import File
 from gpupick._io.timing import clock
 from gpupick._io.timing.jitter import timing_of_jittery
 from gpupick._io.units import in_metres
 
 # Named one by one, to keep out PICKLE and the formats that PyTables opens.
 HDF5_FORMATS = ("SILIXA_H5", "FEBUS", "APSENSING", "GDR_DAS", "NEUBREXDAS", "PRODML", "DASVADER", "DASHDF5")
-SIGNATURES = {b"TDSm": "TDMS", bytes.fromhex("44332211"): "SINTELA_BINARY"}
+SINTELA = bytes.fromhex("44332211")
 # The dataset that holds the samples just as DASCore returns them.
 DATASETS = {
     "SILIXA_H5": "Acoustic",
@@ -38,7 +39,7 @@ def _versions(name: str) -> list[Any]:
 class PatchReader:
     """A part's key is its patch's first time and step, by DASCore's clock."""
 
-    path: str
+    file: File
     format: str
     version: str
 
@@ -50,35 +51,37 @@ class PatchReader:
 
         start, step = key
         window = (start + times.start * step - step / 2, start + times.stop * step - step / 2)
-        (patch,) = dascore.read(self.path, self.format, self.version, time=window)
-        return patch.transpose(..., "time").data
+        with self.file.on_disk() as path:
+            (patch,) = dascore.read(path, self.format, self.version, time=window)
+            return np.array(patch.transpose(..., "time").data)
 
 
-def recognises(path: str, head: bytes) -> bool:
-    return head[:4] in SIGNATURES
+def recognises(file: File, head: bytes) -> bool:
+    return head.startswith(SINTELA)
 
 
-def scan(path: str) -> list[Piece]:
-    pieces = _scan(SIGNATURES.values(), path, None)
+def scan(file: File) -> list[Piece]:
+    with file.on_disk() as path:
+        pieces = _scan(["SINTELA_BINARY"], file, path, None)
     if not pieces:
-        raise GpupickError("a TDMS or Sintela file of a kind that DASCore cannot read")
+        raise GpupickError("a Sintela file of a kind that DASCore cannot read")
     return pieces
 
 
-def scan_hdf5(file: Any) -> list[Piece]:
-    return _scan(HDF5_FORMATS, file.filename, file)
+def scan_hdf5(file: File, root: Any) -> list[Piece]:
+    return _scan(HDF5_FORMATS, file, file.handle(), root)
 
 
-def _scan(names: Iterable[str], path: str, file: Any) -> list[Piece]:
+def _scan(names: Iterable[str], file: File, handle: Any, root: Any) -> list[Piece]:
     for name in names:
         for fiber_io in _versions(name):
-            if (found := fiber_io.get_format(path)) and found[1] == fiber_io.version:
-                reader = PatchReader(path, name, fiber_io.version)
-                return [piece for attrs in fiber_io.scan(path) for piece in _pieces(reader, file, attrs)]
+            if (found := fiber_io.get_format(handle)) and found[1] == fiber_io.version:
+                reader = PatchReader(file, name, fiber_io.version)
+                return [piece for attrs in fiber_io.scan(handle) for piece in _pieces(reader, root, attrs)]
     return []
 
 
-def _pieces(reader: PatchReader, file: Any, attrs: Any) -> list[Piece]:
+def _pieces(reader: PatchReader, root: Any, attrs: Any) -> list[Piece]:
     time, space = attrs.coords["time"], attrs.coords.get("distance")
     if time.step is None or np.isnat(time.step):
         raise GpupickError("its samples are not evenly spaced in time")
@@ -86,32 +89,35 @@ def _pieces(reader: PatchReader, file: Any, attrs: Any) -> list[Piece]:
     # DASCore draws a line from the first stamp, whatever those after it say.
     timing = clock.Timing(clock.step_rate(time.step), [(0, n_samples, clock.epoch_ns(time.min))])
     if reader.format == "GDR_DAS":
-        timing = timing_of_jittery(file["DasRawData/DasTimeArray"][:].astype(np.int64), timing.rate)
+        timing = timing_of_jittery(root["DasRawData/DasTimeArray"][:].astype(np.int64), timing.rate)
     if reader.format in DATASETS:
-        data = stored(file[DATASETS[reader.format]], time_major)
+        data = stored(reader.file, root[DATASETS[reader.format]], time_major)
     elif reader.format == "FEBUS":
-        data = _febus_blocks(file[f"{attrs.group}/{attrs.source}/{attrs.zone}"], n_samples)
-        timing = _febus_timing(np.ravel(file[f"{attrs.group}/{attrs.source}/time"]), data.reader, timing)
+        data = _febus_blocks(reader.file, root[f"{attrs.group}/{attrs.source}/{attrs.zone}"], n_samples)
+        timing = _febus_timing(np.ravel(root[f"{attrs.group}/{attrs.source}/time"]), data.reader, timing)
     else:
         first = reader.samples((time.min, time.step), slice(0, 2))
         data = Stored.whole(reader, (time.min, time.step), (first.shape[0], n_samples), first.dtype)
     distance = (
         None if space is None else in_metres(np.linspace(space.min, space.max, data.shape[0]), space.units)
     )
-    layout = fibre_layout(data.shape[0], distance)
+    layout = fibre_layout(data.shape[0], distance, attrs_among(dict(attrs)))
     if len(timing.runs) == 1:
-        return [Piece(reader.path, layout, timing.runs[0][2], timing.rate, data, time_major)]
-    return [Piece(reader.path, layout, t, timing.rate, data[:, a:b], time_major) for a, b, t in timing.runs]
+        return [Piece(reader.file.path, layout, timing.runs[0][2], timing.rate, data, time_major)]
+    return [
+        Piece(reader.file.path, layout, t, timing.rate, data[:, a:b], time_major) for a, b, t in timing.runs
+    ]
 
 
-def _febus_blocks(zone: Any, n_samples: int) -> Stored:
+def _febus_blocks(file: File, zone: Any, n_samples: int) -> Stored:
     """Blocks overlap equally at both ends. DASCore's own time selection is one sample off on them."""
     (dataset,) = zone.values()
+    check_sources(file, dataset)
     n_blocks, padded, n_channels = dataset.shape
     if "Version" in zone.attrs:
         padded = int(zone.attrs["Extent"][3] - zone.attrs["Extent"][2]) + 1
     length = n_samples // n_blocks
-    reader = BlockReader(path_of(zone), (padded - length) // 2, length)
+    reader = BlockReader(file, (padded - length) // 2, length)
     return Stored.whole(reader, dataset.name, (n_channels, n_samples), dataset.dtype)
 
 

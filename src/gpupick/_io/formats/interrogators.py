@@ -13,35 +13,28 @@ import numpy as np
 import pandas as pd
 
 from gpupick._errors import GpupickError
-from gpupick._io.formats.datasets import path_of, stored
-from gpupick._io.formats.pickled import strings_in
-from gpupick._io.pieces import Piece, fibre_layout
+from gpupick._io.formats.datasets import fibre_pieces, text
+from gpupick._io.formats.pickled import strings_in, unit_in
+from gpupick._io.pieces import Piece, attrs_among, fibre_attrs
+from gpupick._io.storage.files import File
 from gpupick._io.timing import clock
 from gpupick._io.timing.jitter import timing_of_jittery
 from gpupick._io.units import SECONDS, in_metres, is_unit, time_unit
 
-
-def text(value: Any) -> str:
-    """An attribute's string, or its strings with commas between."""
-    return ",".join(x.decode("latin-1") if isinstance(x, bytes) else str(x) for x in np.ravel(value))
+OPTODAS_QUANTITIES = {
+    "strain/s": "strain rate",
+    "strain": "strain",
+    "rad/m/s": "phase rate",
+    "rad/m": "phase",
+}
 
 
 def _number(dataset: Any) -> float:
     return np.asarray(dataset[()]).item()
 
 
-def _pieces(
-    dataset: Any, time_major: bool, distance: Any, timing: clock.Timing, scale: float = 1
-) -> list[Piece]:
-    data, path = stored(dataset, time_major, scale), path_of(dataset)
-    if timing.runs[-1][1] > data.shape[1]:
-        raise GpupickError(f"it has {timing.runs[-1][1]} time stamps and only {data.shape[1]} samples")
-    layout = fibre_layout(data.shape[0], distance)
-    return [Piece(path, layout, t, timing.rate, data[:, a:b], time_major) for a, b, t in timing.runs]
-
-
-def prodml(file: Any) -> Iterator[Piece]:
-    acquisition = file.get("Acquisition")
+def prodml(file: File, root: Any) -> Iterator[Piece]:
+    acquisition = root.get("Acquisition")
     if acquisition is None or "SpatialSamplingInterval" not in (attrs := acquisition.attrs):
         return
     unit = attrs.get("SpatialSamplingInterval.uom") or attrs.get("SpatialSamplingIntervalUnit")
@@ -54,9 +47,20 @@ def prodml(file: Any) -> Iterator[Piece]:
         ):
             data = raw["RawData"]
             time_major = text(data.attrs.get("Dimensions", "time")).lower().startswith("time")
-            first = int(np.asarray(attrs.get("StartLocusIndex", 0)).item())
+            first = int(np.asarray(raw.attrs.get("StartLocusIndex", attrs.get("StartLocusIndex", 0))).item())
             distance = (first + np.arange(data.shape[1 if time_major else 0])) * spacing
-            yield from _pieces(data, time_major, distance, _prodml_timing(raw))
+            yield from fibre_pieces(
+                file, data, time_major, distance, _prodml_timing(raw), _prodml_attrs(attrs, raw.attrs)
+            )
+
+
+def _prodml_attrs(acquisition: Any, raw: Any) -> dict[str, Any]:
+    gauge = acquisition.get("GaugeLength")
+    if gauge is not None:
+        gauge = in_metres(gauge, acquisition.get("GaugeLength.uom") or acquisition.get("GaugeLengthUnit"))
+    return fibre_attrs(
+        raw.get("RawDescription"), raw.get("RawDataUnit"), gauge, acquisition.get("FacilityId")
+    )
 
 
 def _prodml_timing(raw: Any) -> clock.Timing:
@@ -81,10 +85,10 @@ def _date(attribute: Any) -> int:
     return pd.Timestamp(text(attribute)).value
 
 
-def optodas(file: Any) -> Iterator[Piece]:
-    if not all(name in file for name in ("fileVersion", "header/dimensionRanges", "data")):
+def optodas(file: File, root: Any) -> Iterator[Piece]:
+    if not all(name in root for name in ("fileVersion", "header/dimensionRanges", "data")):
         return
-    header, data = file["header"], file["data"]
+    header, data = root["header"], root["data"]
     axis = text(header["dimensionNames"][()]).split(",").index("time")
     time, space = (header[f"dimensionRanges/dimension{i}"] for i in (axis, 1 - axis))
     step = _number(time["unitScale"])
@@ -92,14 +96,20 @@ def optodas(file: Any) -> Iterator[Piece]:
     start = clock.seconds_ns(_number(header["time"])) + int(clock.nanoseconds(_number(time["min"]), rate))
     distance = header["channels"][:] * _number(space["unitScale"])
     scale = _number(header["dataScale"]) if "dataScale" in header else 1
-    yield from _pieces(data, axis == 0, distance, clock.Timing(rate, [(0, data.shape[axis], start)]), scale)
+    stated = {name: header[name][()] for name in ("unit", "gaugeLength", "instrument") if name in header}
+    units = text(stated.get("unit", ""))
+    attrs = fibre_attrs(
+        OPTODAS_QUANTITIES.get(units), units, stated.get("gaugeLength"), stated.get("instrument")
+    )
+    timing = clock.Timing(rate, [(0, data.shape[axis], start)])
+    yield from fibre_pieces(file, data, axis == 0, distance, timing, attrs, scale)
 
 
-def terra15(file: Any) -> Iterator[Piece]:
-    attrs = file.attrs
+def terra15(file: File, root: Any) -> Iterator[Piece]:
+    attrs = root.attrs
     if not all(name in attrs for name in ("sensing_range_start", "dx", "data_product")):
         return
-    product = file["data_product"] if "data_product" in file else file[text(attrs["data_product"])]
+    product = root["data_product"] if "data_product" in root else root[text(attrs["data_product"])]
     data, stamps = product["data"], product["gps_time" if "gps_time" in product else "posix_time"][:]
     # Space for frames that were never recorded has no time.
     if not len(timed := np.flatnonzero(stamps > 0)):
@@ -108,13 +118,14 @@ def terra15(file: Any) -> Iterator[Piece]:
     elapsed = np.nan_to_num(stamps[: timed[-1] + 1] - stamps[timed[0]], nan=-1e9).clip(-1e9, 1e9)
     dates = clock.seconds_ns(stamps[timed[0]]) + np.rint(elapsed * clock.NS).astype(np.int64)
     distance = attrs["sensing_range_start"] + np.arange(data.shape[1]) * attrs["dx"]
-    yield from _pieces(data, True, distance, timing_of_jittery(dates))
+    stated = map(attrs.get, ("data_product", "data_product_units", "gauge_length", "serial_number"))
+    yield from fibre_pieces(file, data, True, distance, timing_of_jittery(dates), fibre_attrs(*stated))
 
 
-def dasdae(file: Any) -> Iterator[Piece]:
-    if "__DASDAE_version__" not in file.attrs:
+def dasdae(file: File, root: Any) -> Iterator[Piece]:
+    if "__DASDAE_version__" not in root.attrs:
         return
-    for patch in file["waveforms"].values():
+    for patch in root["waveforms"].values():
         dims = text(patch.attrs["_dims"]).split(",")
         if len(dims) != 2 or "time" not in dims:
             raise GpupickError(f"it holds a patch with dimensions {dims}, not time and channels")
@@ -124,7 +135,21 @@ def dasdae(file: Any) -> Iterator[Piece]:
         if "distance" in dims:
             distance = in_metres(patch["_coord_distance"][:], _dasdae_unit(patch, "distance"))
         unit = SECONDS if stamps.dtype.kind in "mM" else time_unit(_dasdae_unit(patch, "time"))
-        yield from _pieces(patch["data"], dims[0] == "time", distance, clock.timing_of_stamps(stamps, unit))
+        timing = clock.timing_of_stamps(stamps, unit)
+        yield from fibre_pieces(
+            file, patch["data"], dims[0] == "time", distance, timing, _dasdae_attrs(patch)
+        )
+
+
+def _dasdae_attrs(patch: Any) -> dict[str, Any]:
+    stated = {}
+    for name in ("data_type", "data_units", "gauge_length", "gauge_length_units", "instrument_id"):
+        value = patch.attrs.get(f"_attrs_{name}")
+        if isinstance(value, bytes) and value.endswith(b"."):
+            stated[name] = unit_in(value)
+        elif np.ndim(value) == 0 and isinstance(value, str | bytes | np.number):
+            stated[name] = value
+    return attrs_among(stated)
 
 
 def _dasdae_unit(patch: Any, dim: str) -> Any:
@@ -142,25 +167,6 @@ def _dasdae_unit(patch: Any, dim: str) -> Any:
 
 def _after(word: str, words: list[str]) -> list[str]:
     return words[words.index(word) + 1 :] if word in words else []
-
-
-def plain_file(file: Any, fallback_rate: float | None) -> list[Piece]:
-    """A 2-D `data` or `raw` dataset beside one of times, and perhaps one of distances."""
-    data: Any = next((file[name] for name in ("data", "raw") if name in file), None)
-    stamps = next((file[name] for name in ("time", "timestamp", "timestamps") if name in file), None)
-    if stamps is None or getattr(data, "ndim", 0) != 2:
-        return []
-    dims = text(file.attrs.get("dims", "")).split(",")
-    axes = [dims.index("time")] if "time" in dims else [i for i in (0, 1) if data.shape[i] == len(stamps)]
-    if len(axes) != 1:
-        raise GpupickError(
-            f"cannot tell which axis of shape {data.shape} is time; name them in a 'dims' attribute"
-        )
-    distance = (
-        in_metres(file["distance"][:], file["distance"].attrs.get("units")) if "distance" in file else None
-    )
-    unit = time_unit(stamps.attrs.get("units"), stamps.attrs.get("calendar"))
-    return _pieces(data, axes[0] == 0, distance, clock.timing_of_stamps(stamps[:], unit, fallback_rate))
 
 
 SCANNERS = (prodml, optodas, terra15, dasdae)

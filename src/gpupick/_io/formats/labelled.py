@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpupick._components import slots_of_labels
+from gpupick._components import ORIENTED, Z, directions_of, is_oriented, slots_of_labels
 from gpupick._errors import GpupickError
 from gpupick._io.arrays import (
     ArraySamples,
@@ -16,7 +16,7 @@ from gpupick._io.arrays import (
     is_array,
     numbered_stations,
 )
-from gpupick._io.pieces import Piece, table_layout
+from gpupick._io.pieces import Piece, attrs_among, table_layout
 from gpupick._io.timing import clock
 from gpupick._io.timing.original_time import on_present_clock
 from gpupick._io.timing.time_index import TimeIndex
@@ -120,6 +120,10 @@ def columns_of(data: xr.DataArray, axes: Axes, timing: clock.Timing) -> dict[str
     stacked = [str(axes.trace)] if axes.trace is not None and _is_stacked(data, axes.trace) else []
     for name in ("station", "trace", "component", *stacked):
         columns.pop(name, None)
+    if slots := slots_in(data, axes.component):
+        directions = directions_of(data[axes.component].values.tolist())
+        if not is_oriented(x for x, slot in zip(directions, slots, strict=True) if slot != Z):
+            columns.setdefault(ORIENTED, np.zeros(n_traces, bool))
     return {"station": stations} | {f"input_{x}" if x in RESERVED else x: y for x, y in columns.items()}
 
 
@@ -164,6 +168,6 @@ def pieces_of(data: xr.DataArray, source: str, rows: Any, timing: clock.Timing) 
     """A piece for each evenly sampled run of `data`, whose samples are `rows`."""
     axes = axes_of(data)
     columns = columns_of(data, axes, timing)
-    layout = table_layout(columns, rows.shape[0] // max(len(columns["station"]), 1))
+    layout = table_layout(columns, rows.shape[0] // max(len(columns["station"]), 1), attrs_among(data.attrs))
     time_major = data.dims[0] == axes.time
     return [Piece(source, layout, t, timing.rate, rows[:, a:b], time_major) for a, b, t in timing.runs]

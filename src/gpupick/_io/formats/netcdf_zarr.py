@@ -4,18 +4,19 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpupick._errors import GpupickError, require
 from gpupick._io.pieces import Piece, Stored
-from gpupick._io.timing.clock import timing_of_ties
+from gpupick._io.storage.files import File
+from gpupick._io.timing.clock import Timing, epoch_ns, timing_of_segments, timing_of_ties
+from gpupick._io.units import time_unit
 
 NAMES = {"zarr": "Zarr", "h5netcdf": "NetCDF", "scipy": "NetCDF"}
 PREFERRED = ("waveforms", "data")
-ZARR_METADATA = ("zarr.json", ".zmetadata", ".zarray", "*/zarr.json", "*/.zarray")
+ZARR_METADATA = ("zarr.json", ".zmetadata", ".zarray")
 PICKLE_CODEC = re.compile(r"(numcodecs\.)?pickle")
 
 
@@ -23,7 +24,7 @@ PICKLE_CODEC = re.compile(r"(numcodecs\.)?pickle")
 class XarrayReader:
     """A part's key is the name of the variable, its Axes, and its number of components."""
 
-    path: str
+    file: File
     engine: str
 
     def open(self, decode_times: bool) -> Any:
@@ -32,11 +33,14 @@ class XarrayReader:
         require(self.engine, "formats", NAMES[self.engine])
         options: dict[str, Any] = {"consolidated": False} if self.engine == "zarr" else {}
         return xr.open_dataset(
-            self.path, engine=self.engine, decode_times=decode_times, decode_timedelta=decode_times,
+            self.file.handle(), engine=self.engine, decode_times=decode_times, decode_timedelta=decode_times,
             cache=False, create_default_indexes=False, **options,
         )  # fmt: skip
 
     def read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
+        return self.file.attempt(lambda: list(self._read(parts)))
+
+    def _read(self, parts: Sequence[Stored]) -> Iterable[np.ndarray]:
         from gpupick._io.formats.labelled import rows_of
 
         with self.open(decode_times=False) as dataset:
@@ -47,13 +51,15 @@ class XarrayReader:
                 yield rows_of(dataset[name].isel(window).load(), axes)
 
 
-def scan(path: str, engine: str, fallback_rate: float | None) -> list[Piece]:
+def scan(file: File, engine: str, fallback_rate: float | None) -> list[Piece]:
+    if engine == "zarr":
+        _check_store(file)
+    return file.attempt(lambda: _pieces(XarrayReader(file, engine), fallback_rate))
+
+
+def _pieces(reader: XarrayReader, fallback_rate: float | None) -> list[Piece]:
     from gpupick._io.formats.labelled import axes_of, pieces_of, timing_of
 
-    if engine == "zarr":
-        _refuse_pickles(Path(path))
-        _refuse_bare_array(Path(path))
-    reader = XarrayReader(path, engine)
     with reader.open(decode_times=True) as dataset:
         data = dataset[_waveform_variable(dataset)]
         data.attrs = dataset.attrs | data.attrs
@@ -63,9 +69,36 @@ def scan(path: str, engine: str, fallback_rate: float | None) -> list[Piece]:
         rows = Stored.whole(reader, (data.name, axes, n_components), shape, data.dtype)
         if ties := _tie_points(dataset, "distance"):
             data = data.assign_coords(distance=np.interp(np.arange(data.sizes["distance"]), *ties))
-        ties = _tie_points(dataset, axes.time)
-        timing = timing_of_ties(*ties) if ties else timing_of(data, axes.time, fallback_rate)
-        return pieces_of(data, path, rows, timing)
+        elif segments := _segments(dataset, "distance"):
+            firsts, lengths, step = segments
+            distance = [first + step * np.arange(n) for first, n in zip(firsts, lengths, strict=True)]
+            data = data.assign_coords(distance=np.concatenate(distance))
+        timing = _xdas_timing(dataset, axes.time) or timing_of(data, axes.time, fallback_rate)
+        return pieces_of(data, reader.file.path, rows, timing)
+
+
+def _xdas_timing(dataset: Any, dim: Any) -> Timing | None:
+    if ties := _tie_points(dataset, dim):
+        return timing_of_ties(*ties)
+    return timing_of_segments(*segments) if (segments := _segments(dataset, dim)) else None
+
+
+def _segments(dataset: Any, dim: Any) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """The first value and the length of each evenly sampled run, and the step, as xdas writes them.
+
+    A step of time is in nanoseconds.
+    """
+    if not {f"{dim}_{part}" for part in ("values", "lengths", "sampling")} <= set(dataset.variables):
+        return None
+    sampling = dataset[f"{dim}_sampling"]
+    name = next((x for x in ("sampling_numerator", "sampling_interval") if x in sampling.attrs), None)
+    step, unit = sampling.attrs.get(name, sampling.values), sampling.attrs.get(f"{name}_units")
+    if np.asarray(step).dtype.kind == "m":
+        step = epoch_ns(step)
+    elif unit := unit or sampling.attrs.get("units"):
+        step = step * time_unit(unit).ns
+    step = float(step / sampling.attrs.get("sampling_denominator", 1))
+    return dataset[f"{dim}_values"].values, dataset[f"{dim}_lengths"].values, step
 
 
 def _tie_points(dataset: Any, dim: Any) -> tuple[np.ndarray, np.ndarray] | None:
@@ -86,15 +119,7 @@ def _waveform_variable(dataset: Any) -> Any:
     return chosen[0]
 
 
-def _refuse_bare_array(store: Path) -> None:
-    root = store / "zarr.json"
-    if (store / ".zarray").exists() or (root.exists() and "shape" in json.loads(root.read_bytes())):
-        raise GpupickError(
-            "a bare Zarr array has no clock; pass dask.array.from_zarr(path) and a sampling_rate"
-        )
-
-
-def _refuse_pickles(store: Path) -> None:
+def _check_store(store: File) -> None:
     """Zarr decodes with whichever codec the metadata name, and one of them unpickles."""
 
     def check(entry: dict[str, Any]) -> dict[str, Any]:
@@ -102,6 +127,13 @@ def _refuse_pickles(store: Path) -> None:
             raise GpupickError("this Zarr store holds pickled objects, which gpupick never loads")
         return entry
 
-    for pattern in ZARR_METADATA:
-        for file in store.glob(pattern):
-            json.loads(file.read_bytes(), object_hook=check)
+    def metadata(files: list[File]) -> list[Any]:
+        return [json.loads(x.read_bytes(), object_hook=check) for x in files if x.name in ZARR_METADATA]
+
+    members = store.children()
+    if any("shape" in entry for entry in metadata(members)):
+        raise GpupickError(
+            "a bare Zarr array has no clock; pass dask.array.from_zarr(path) and a sampling_rate"
+        )
+    for variable in (member for member in members if member.is_folder()):
+        metadata(variable.children())

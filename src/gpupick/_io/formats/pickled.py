@@ -1,6 +1,7 @@
 """Reading the text in a pickled attribute. Its opcodes are only listed, so nothing in it is run."""
 
 import pickletools
+from itertools import pairwise
 
 
 def strings_in(pickled: bytes) -> list[str]:
@@ -19,3 +20,15 @@ def strings_in(pickled: bytes) -> list[str]:
         if last is not None:
             strings.append(last)
     return strings
+
+
+def unit_in(pickled: bytes) -> str | None:
+    """A pickled quantity of Pint's as text, such as "meter second^-1"; None for anything else."""
+    literals = ("UNICODE", "INT", "LONG", "FLOAT")
+    values = [value for opcode, value, _ in pickletools.genops(bytes(pickled)) if opcode.name in literals]
+    powers = [
+        name if power == 1 else f"{name}^{power:g}"
+        for name, power in pairwise(values)
+        if isinstance(name, str) and not name.startswith("_") and isinstance(power, int | float)
+    ]
+    return " ".join(powers) or None

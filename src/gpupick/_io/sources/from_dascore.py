@@ -1,5 +1,6 @@
 """DASCore's Patches and spools as DataArrays and pieces."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpupick._io.pieces import Piece, Stored
+from gpupick._io.pieces import Piece, Stored, attrs_among
+from gpupick._io.sources.selection import EVERYTHING
 from gpupick._io.timing import clock
 from gpupick._libraries import is_instance
 
@@ -25,7 +27,7 @@ def patch_as_dataarray(patch: Any) -> Any:
         for name, dims in patch.coords.dim_map.items()
         if len(dims) == 1 and not (name == "time" and lazy) and known[name].dtype is not None
     }
-    data = xr.DataArray(np.asarray(patch.data), coords, patch.dims)
+    data = xr.DataArray(np.asarray(patch.data), coords, patch.dims, attrs=attrs_among(dict(patch.attrs)))
     if lazy:
         data = data.assign_coords(
             time_coordinate(clock.epoch_ns(time.min()), clock.step_rate(time.step), len(time))
@@ -52,15 +54,31 @@ class SpoolReader:
 
 
 def _whole_files(spool: Any, fallback_rate: float | None) -> list[Piece]:
-    """The pieces of a spool that is just its files, from their headers; none if it selects or chunks them."""
-    from gpupick._io.sources.paths import scan_paths
+    """The pieces of a spool that is just its files, from their headers; none if it selects or chunks them.
+
+    A spool does not say whether it selects. A selection of times shortens the earliest or the latest
+    patch, and any other shows in the longest patch of a layout, so those few are loaded and compared.
+    """
+    from gpupick._io.sources.from_files import scan_paths
 
     contents = spool.get_contents()
-    if "path" not in contents or getattr(spool, "_select_kwargs", True):
+    if "path" not in contents or not len(contents) or not contents["path"].is_unique:
         return []
-    root = Path(getattr(spool, "spool_path", ""))
-    pieces, problems = scan_paths([root / path for path in contents["path"]], fallback_rate, strict=False)
-    return pieces if len(pieces) == len(contents) and not problems else []
+    paths = [os.path.abspath(Path(getattr(spool, "spool_path", ""), x)) for x in contents["path"]]  # noqa: PTH100
+    pieces, problems, _ = scan_paths(paths, fallback_rate, False, EVERYTHING)
+    by_path = {piece.source: piece for piece in pieces}
+    if problems or len(pieces) != len(paths) or by_path.keys() != set(paths):
+        return []
+    longest = {piece.label: piece for piece in sorted(pieces, key=lambda x: x.n_samples)}
+    ends = (
+        min(pieces, key=lambda x: x.start),
+        max(pieces, key=lambda x: x.start + x.n_samples / x.rate * clock.NS),
+    )
+    for piece in {*longest.values(), *ends}:
+        loaded = spool[paths.index(piece.source)]
+        if loaded.data.size != piece.data.shape[0] * piece.n_samples:
+            return []
+    return pieces
 
 
 def spool_pieces(spool: Any, fallback_rate: float | None) -> Iterator[Piece]:

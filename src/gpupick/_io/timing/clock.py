@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,34 @@ NS = 10**9
 # In samples. One missing sample bends a straight line through the time stamps by at least half of one.
 MAX_WOBBLE = 0.4
 MIN_MEAN_RUN = 8
+# Data that start within this many samples of the end of those before continue them.
+JITTER = 0.9
+# Rates that differ by less than this share may be one rate.
+SAME_RATE = 1e-4
+# A sample this close to a time that the user gives is at that time.
+ROUNDING_NS = 500
+
+
+class Period(NamedTuple):
+    """From one time to another, both included, in epoch nanoseconds."""
+
+    first: float = -math.inf
+    last: float = math.inf
+
+    @classmethod
+    def before(cls, end: float, first: float) -> "Period":
+        """Up to just where a period from `end` begins."""
+        return cls(first, end - 2 * ROUNDING_NS - 1)
+
+    def meets(self, first: float, last: float) -> bool:
+        return first <= self.last and self.first <= last
+
+    def span(self, start: int, rate: float, n_samples: int) -> slice:
+        """Which of the samples from `start` lie in it."""
+        slack = ROUNDING_NS / NS * rate
+        first, last = ((time - start) / NS * rate for time in self)
+        first = math.ceil(min(max(first - slack, 0), n_samples))
+        return slice(first, max(math.floor(min(max(last + slack, -1), n_samples - 1)) + 1, first))
 
 
 @dataclass(frozen=True)
@@ -139,6 +167,13 @@ def timing_of_ties(indices: np.ndarray, dates: np.ndarray) -> Timing:
         raise uneven()
     bounds = [*indices.tolist(), int(indices[-1]) + 1]
     return Timing(rate, [(bounds[i], bounds[i + 1], int(tie)) for i, tie in enumerate(ties)])
+
+
+def timing_of_segments(starts: np.ndarray, lengths: np.ndarray, interval_ns: float) -> Timing:
+    """The timing of an axis that xdas describes by the date and the length of each evenly sampled run."""
+    rate = whole_ns_rate(int(interval_ns)) if interval_ns % 1 == 0 else plainest_rate(interval_ns / NS, 1e-18)
+    stops, dates = np.cumsum(lengths).tolist(), starts.astype("M8[ns]").astype(np.int64).tolist()
+    return Timing(rate, list(zip([0, *stops[:-1]], stops, dates, strict=True)))
 
 
 def timing_between(first: int, last: int, n_samples: int, resolution: float, nominal: float | None) -> Timing:

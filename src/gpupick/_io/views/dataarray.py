@@ -42,6 +42,7 @@ def to_dataarray(recording: Recording, problems: Sequence[Problem], strict: bool
     data = timed_array(array, recording.sampling_rate, start, columns | spans)
     if "first_time" in spans:
         data = data.assign_coords(original_time(start, recording.sampling_rate, samples.shape[2]))
+    data.attrs |= recording.traces.attrs
     if problems:
         data.attrs["skipped"] = [str(problem) for problem in problems]
     return data
