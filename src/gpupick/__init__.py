@@ -10,14 +10,18 @@ if TYPE_CHECKING:
     from gpupick import ops, pickers, synthetic
     from gpupick._api import characteristic, pick
     from gpupick._compare import compare
+    from gpupick._events.association import associate
+    from gpupick._events.catalog import Catalog, read_catalog
     from gpupick._io.opening import open
     from gpupick._plot import plot
     from gpupick._tables import read_picks, write
 
 __all__ = [
+    "Catalog",
     "GpupickError",
     "GpupickWarning",
     "__version__",
+    "associate",
     "characteristic",
     "compare",
     "open",
@@ -25,6 +29,7 @@ __all__ = [
     "pick",
     "pickers",
     "plot",
+    "read_catalog",
     "read_picks",
     "synthetic",
     "write",
@@ -33,11 +38,14 @@ __all__ = [
 # Each name loads on first use, so that `import gpupick` costs milliseconds.
 _MODULES = ("ops", "pickers", "synthetic")
 _FUNCTIONS = {
+    "Catalog": "_events.catalog",
+    "associate": "_events.association",
     "characteristic": "_api",
     "compare": "_compare",
     "open": "_io.opening",
     "pick": "_api",
     "plot": "_plot",
+    "read_catalog": "_events.catalog",
     "read_picks": "_tables",
     "write": "_tables",
 }

@@ -16,6 +16,7 @@ from gpupick._version import __version__
 
 COMMANDS = [
     "pick",
+    "associate",
     "plot",
     "compare",
     "methods",
