@@ -24,8 +24,8 @@ def nvrtc(real_cupy):
 
 @pytest.mark.parametrize("name", kernels())
 def test_a_kernel_compiles_without_spilling_registers(nvrtc, name):
-    usage = nvrtc.usage_of(kernels()[name])
-    assert {key: each.spilled_bytes for key, each in usage.items()} == {"sm_75": 0, "sm_80": 0, "sm_90": 0}
+    spilled = {each: nvrtc.usage_on(each, kernels()[name]).spilled_bytes for each in nvrtc.ARCHITECTURES}
+    assert spilled == {"sm_75": 0, "sm_80": 0, "sm_90": 0}
 
 
 def test_a_spill_is_seen(nvrtc):

@@ -1,7 +1,6 @@
 """Compiles kernels for real GPUs with the installed CuPy's NVRTC, which needs no GPU or driver."""
 
 import re
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -30,17 +29,12 @@ class Usage(NamedTuple):
     spilled_bytes: int
 
 
-def usage_of(kernel):
-    """What a kernel needs on each architecture, from the source and options that the launcher gives CuPy."""
+def usage_on(architecture, kernel):
+    """What a kernel needs, from the source and options that the launcher gives CuPy."""
     spy = mock.Mock()
     cuda_launch._function.__wrapped__(spy, kernel)
     (name,) = spy.RawModule.return_value.get_function.call_args.args
-    request = spy.RawModule.call_args.kwargs
-    with ThreadPoolExecutor() as threads:
-        reports = threads.map(lambda architecture: compiled(architecture, **request), ARCHITECTURES)
-        return {
-            architecture: report[name] for architecture, report in zip(ARCHITECTURES, reports, strict=True)
-        }
+    return compiled(architecture, **spy.RawModule.call_args.kwargs)[name]
 
 
 def compiled(architecture, code, options):
