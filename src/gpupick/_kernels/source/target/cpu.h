@@ -209,11 +209,28 @@ struct Stored : Strided {
   // Calls use(sample) for `length` samples in order, without storing them.
   template <class Use>
   LANE void each(Index lane, int row, Index start, int length, Real level, Use use) const {
+    const bool is_inside = !any((start != start[0]) | (start < 0) | (start > n - length));
+    if (is_inside && lane_step == 1 && !any(lane - slot_numbers() != lane[0]) && lane[kWidth - 1] < n_lanes) {
+      const long long first = lane[0] + row * row_step + start[0] * step;
+      return with_dtype(data, dtype, [&](auto* samples) __attribute__((always_inline)) { each_across(samples + first, length, level, use); });
+    }
     Real buffer[kChunk];
     for (int from = 0; from < length; from += kChunk) {
       const int n_read = length - from < kChunk ? length - from : kChunk;
       const Prefetch next = read(lane, row, start + from, level, {buffer, 1, n_read});
       for (int t = 0; t < n_read; ++t) next(t), use(buffer[t]);
+    }
+  }
+
+  // Time-major lanes lie side by side. Using each instant as it comes lets the arithmetic hide the wait for the next.
+  template <class T, class Use>
+  LANE void each_across(const T* instant, int length, Real level, Use use) const {
+    typedef typename Vector<typename Widened<T>::Type>::Type Wide;
+    const Wide wide_level = __builtin_convertvector(level, Wide);
+    const long long row_length = step;
+    for (int t = 0; t < length; ++t, instant += row_length) {
+      prefetch_instant(instant, row_length);
+      use(__builtin_convertvector(__builtin_convertvector(load(instant), Wide) - wide_level, Real));
     }
   }
 

@@ -3,6 +3,14 @@
 #include "target/simd.h"
 #include "target/stored.h"
 
+// Asks for these lanes some instants later. The processor does not follow steps this long by itself.
+template <class T>
+LANE void prefetch_instant(const T* lanes, long long step) {
+  constexpr int kAhead = 24;
+  __builtin_prefetch(lanes + kAhead * step, 0, 2);
+  __builtin_prefetch(lanes + kAhead * step + kWidth - 1, 0, 2);
+}
+
 // Fills tile[begin, end) from rows[slot][t * step], each vector passed through `narrow(vector, slot)`
 // if it runs along one row, or `narrow(vector, -1)` if it runs across the rows.
 template <class T, class Narrow>
@@ -25,8 +33,7 @@ inline void gather_tile(const T* const* rows, long long step, int begin, int end
   for (int slot = 1; slot < kWidth; ++slot) adjacent &= rows[slot] == rows[0] + slot;
   if (adjacent) {
     for (const T* first = rows[0]; t < end; ++t) {
-      __builtin_prefetch(first + (t + 24) * step, 0, 2);
-      __builtin_prefetch(first + (t + 24) * step + kWidth - 1, 0, 2);
+      prefetch_instant(first + t * step, step);
       tile[t] = narrow(load(first + t * step), -1);
     }
   }
