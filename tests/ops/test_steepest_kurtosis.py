@@ -61,6 +61,17 @@ def test_no_steep_rise_is_skipped(backend, on_backend, n_window, share):
             assert (slope[: onset - search.start] < bar + rounding).all()
 
 
+@pytest.mark.parametrize(
+    ("wavelet", "levels"), [("db4", range(1, 4)), ("db10", range(5, 8)), ("haar", range(9, 12))]
+)
+def test_other_wavelets_and_scales_longer_than_the_trace(wavelet, levels):
+    x, scales = hard_traces()[:20], KurtosisScales(filter_bank(wavelet), levels, 130, about_mean=False)
+    with using("numpy"):
+        expected = steepest_kurtosis(x.astype(float), (), scales, range(200, N_SAMPLES), 0.7)
+    with using("native"):
+        assert steepest_kurtosis(x, (), scales, range(200, N_SAMPLES), 0.7).tolist() == expected.tolist()
+
+
 def test_a_dead_trace_has_no_onset(backend, on_backend):
     x = hard_traces()[:3] * np.float32([[1], [0], [1]])
     with using(backend):

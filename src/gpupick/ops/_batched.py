@@ -59,6 +59,7 @@ class Batched:
             return self._lazy(arrays)
         return self._eager(*arrays)
 
+    @cuda.giving_memory_back()
     def _eager(self, *arrays: Array) -> Any:
         with on_its_device(arrays[0]):
             return self._folded(arrays)

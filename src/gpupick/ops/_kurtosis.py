@@ -13,6 +13,13 @@ from gpupick.ops._sums import in_blocks, joined_sums, ratio, window_sums, with_h
 from gpupick.ops._swt import smoothing_room, stationary
 from gpupick.ops._wavelets import Bank
 
+# For `SteepRises` in steepest.h. Shorter runs give tighter bounds, but there are more of them to take.
+_RUNS_PER_WINDOW = 10
+# Each stretch needs the samples ahead of it again, so it is several times as long as they are.
+_STRETCH_PER_LEAD = 8
+# `SteepRises::kNSums`.
+_N_SUMS = 6
+
 
 def sliding_kurtosis(x: Any, window: int, *, backend: str = "auto") -> Any:
     """Excess kurtosis of the `window` samples that end at each one.
@@ -123,24 +130,35 @@ def _launch_steepest_kurtosis(
     x: Array, sections: Sections, scales: KurtosisScales, search: range, share: float
 ) -> Array:
     bank, levels, n_window, about_mean = scales
-    n, n_run = x.shape[1], max(n_window // 8, 1)
+    n = x.shape[1]
+    arguments = {
+        "x": x,
+        "sections": section_table(sections),
+        "low": bank.low,
+        "high": bank.high,
+        "finest": levels[0],
+        "coarsest": levels[-1],
+        "begin": search.start,
+        "end": min(search.stop, n),
+        "share": share,
+        "onset": (),
+    }
+    if about_mean:
+        sizes = {"smooth": smoothing_room(n, bank, levels[-1]), "scale": n, "slope": n}
+        return launch("steepest_kurtosis_about_mean", **arguments, **sizes, suffix=(4, n_window + 1))
+    n_run, n_lead = max(n_window // _RUNS_PER_WINDOW, 1), (len(bank.low) - 1) * (2 ** levels[-1] - 1)
+    n_runs, n_stretch = n // n_run + 1, n_run * max(_STRETCH_PER_LEAD * n_lead // n_run, _RUNS_PER_WINDOW)
     return launch(
         "steepest_kurtosis",
-        x=x,
-        sections=section_table(sections),
-        low=bank.low,
-        high=bank.high,
-        finest=levels[0],
-        coarsest=levels[-1],
-        begin=search.start,
-        end=min(search.stop, n),
-        share=share,
-        about_mean=about_mean,
-        n_run=n_run,
-        smooth=smoothing_room(n, bank, levels[-1]),
-        scale=n,
-        slope=n,
-        runs=(3, n // n_run + 1),
-        suffix=(4, n_window + 1),
-        onset=(),
+        **arguments,
+        n_window=n_window,
+        n_stretch=n_stretch,
+        filtered=n,
+        smooth=smoothing_room(n_lead + max(min(n_stretch, n), 2 * n_run), bank, levels[-1]),
+        sums=(_N_SUMS * len(levels), n_runs),
+        tails=(2 * len(levels), n_run + 1),
+        rises=n_run,
+        bounds=n_runs,
+        rivals=n_runs,
+        exact=n_runs,
     )
