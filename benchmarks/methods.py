@@ -1,23 +1,68 @@
 """The score of every method from the literature, with its defaults and as published. Prints Markdown.
 
-Each figure is a percentage, and the mean over the sets of records: see records.py.
+In the first table each figure is a percentage, and the mean over the sets of records: see records.py.
+The second pools the records, and parts the detections of the methods that have a test from their guesses.
 """
 
 import argparse
+from typing import ClassVar
 
 import numpy as np
-from accuracy import with_errors
 from records import print_table, read_sets
 
 import gpupick
-from gpupick.pickers._paper import PaperPicker
+from gpupick.ops._sta_lta import energy_ratio
+from gpupick.pickers._paper import PaperPicker, first_reaching
 from gpupick.pickers._registry import METHODS
+from gpupick.pickers._settings import Band
+from gpupick.pickers._triggered import WindowedPicker
 
 # Seconds: tight and loose.
 TOLERANCES = {"P": (0.1, 0.5), "S": (0.2, 1.0)}
 # A share of fewer labels than this says too little to count in a mean over sets.
 FEWEST_LABELS = 15
 PAPER_METHODS = sorted(name for name, method in METHODS.items() if issubclass(method, PaperPicker))
+WITH_A_TEST = [
+    ("wavelet_aic", {"published": True}),
+    ("wavelet_aic", {}),
+    ("voting_aic", {"published": True}),
+    ("voting_aic", {"published": True, "components": 1}),
+    ("voting_aic", {}),
+    ("voting_aic", {"components": 1}),
+    ("sta_lta", {"published": True}),
+    ("horizontal_sta_lta", {"published": True}),
+]
+
+
+class SharedSteps(WindowedPicker):
+    """The detector and the last AIC, with no paper's rule between them."""
+
+    name: ClassVar[str] = "shared steps"
+
+    band: Band = (2.0, 50.0)
+
+    def _repaired_p(self, block, search):
+        """At the trigger, or in event mode at the detector's highest ratio."""
+        if search:
+            trigger = search.start + block.samples(self._trigger_reach[0])
+            return self._refined(block, np.full(len(block.x), trigger, np.int32))
+        sta_lta = energy_ratio(self._in_band(block), self._detector_windows(block))
+        return self._refined(block, first_reaching(sta_lta, 1))
+
+    def _repaired_curves(self, block):
+        return {}
+
+    _published_p, _published_curves = _repaired_p, _repaired_curves
+
+    @property
+    def _aic_reach(self):
+        return 2 * self._timescale, 2 / 3 * self._timescale
+
+    def _margins(self, rate):
+        return 2 * self._timescale, self._timescale
+
+    def _shortest(self, rate):
+        return 4 * self._timescale
 
 
 def with_three_components(sets):
@@ -27,29 +72,69 @@ def with_three_components(sets):
             yield records | {key: records[key][whole] for key in ("waveforms", "p_sample", "s_sample")}
 
 
-def pick(records, name, mode, published=False):
+def pick(records, picker, mode):
     rate = float(records["sampling_rate"])
-    return gpupick.pick(records["waveforms"], name, mode=mode, sampling_rate=rate, published=published)
+    return gpupick.pick(records["waveforms"], picker, mode=mode, sampling_rate=rate, progress=False)
 
 
-def matched(picks, records, phase):
-    """The percentage of labels with a pick within each tolerance; NaN if the labels are too few."""
-    n_labels = np.isfinite(records[f"{phase.lower()}_sample"]).sum()
-    nearest = with_errors(picks[picks["phase"] == phase], records).groupby("trace")["error"].min()
-    counts = np.array([(nearest <= tolerance + 1e-9).sum() for tolerance in TOLERANCES[phase]])
-    return 100 * counts / (n_labels if n_labels >= FEWEST_LABELS else np.nan)
+def residuals(picks, records, phase):
+    """Seconds from each label to the nearest pick on its record, late being positive; infinite without one."""
+    labels = records[f"{phase.lower()}_sample"]
+    seconds = (picks["sample"] - labels[picks["trace"]]).dropna() / float(records["sampling_rate"])
+    nearest = seconds.abs().groupby(picks["trace"]).idxmin()
+    every = np.full(len(labels), np.inf)
+    every[nearest.index.to_numpy(int)] = seconds[nearest]
+    return every[np.isfinite(labels)]
 
 
-def row(name, events, noise):
-    phase = METHODS[name].phases[-1]
-    if METHODS[name].needs_horizontals:
+def within(seconds, tolerances):
+    """Percentages."""
+    return np.array([100 * np.mean(np.abs(seconds) <= tolerance + 1e-9) for tolerance in tolerances])
+
+
+def in_words(percentages):
+    return " / ".join(f"{percentage:.0f}" for percentage in percentages)
+
+
+def label(name, settings):
+    """As in `voting_aic`, published, `components=1`."""
+    words = ["published" if key == "published" else f"`{key}={value}`" for key, value in settings.items()]
+    return ", ".join([f"`{name}`", *words])
+
+
+def mean_over_sets(picker, mode, events):
+    phase = picker.phases[-1]
+    each = [residuals(pick(records, picker, mode), records, phase) for records in events]
+    shares = [within(seconds, TOLERANCES[phase]) for seconds in each if len(seconds) >= FEWEST_LABELS]
+    return in_words(np.mean(shares, axis=0))
+
+
+def score_row(method, events, noise):
+    if method.needs_horizontals:
         events, noise = list(with_three_components(events)), list(with_three_components(noise))
-    cells = [f"`{name}`", phase]
-    for mode, published in ("event", False), ("event", True), ("continuous", False):
-        shares = [matched(pick(records, name, mode, published), records, phase) for records in events]
-        cells.append(" / ".join(f"{share:.0f}" for share in np.nanmean(shares, axis=0)))
-    fooled = [pick(each, name, "continuous")["trace"].nunique() / len(each["waveforms"]) for each in noise]
-    return [*cells, f"{100 * np.mean(fooled):.0f}" if fooled else ""]
+    is_baseline = method is SharedSteps
+    fooled = [pick(each, method(), "continuous")["trace"].nunique() / len(each["waveforms"]) for each in noise]
+    return [
+        "the shared steps alone" if is_baseline else f"`{method.name}`",
+        method.phases[-1],
+        mean_over_sets(method(), "event", events),
+        "" if is_baseline else mean_over_sets(method(published=True), "event", events),
+        mean_over_sets(method(), "continuous", events),
+        f"{100 * np.mean(fooled):.0f}" if fooled else "",
+    ]
+
+
+def detection_row(name, settings, events):
+    picker, detections, guesses = METHODS[name](**settings), [], []
+    phase = picker.phases[-1]
+    for records in with_three_components(events) if METHODS[name].needs_horizontals else events:
+        picks = pick(records, picker, "event")
+        detections += [residuals(picks[picks["score"] > 0], records, phase)]
+        guesses += [residuals(picks, records, phase)]
+    detected = np.isfinite(np.concatenate(detections))
+    seconds = np.concatenate(guesses)
+    accuracy = (in_words(within(seconds[which], TOLERANCES[phase])) for which in (detected, ~detected))
+    return [label(name, settings), f"{detected.sum()} of {len(detected)}", *accuracy]
 
 
 def main():
@@ -57,9 +142,13 @@ def main():
     parser.add_argument("data", help="the folder that holds records/*.npz")
     parser.add_argument("--method", action="append", choices=PAPER_METHODS, help="default: all")
     args = parser.parse_args()
-    sets = read_sets(args.data)
+    names, (events, noise) = args.method or PAPER_METHODS, read_sets(args.data)
     header = ["method", "phase", "event", "event, published", "continuous", "noise records picked"]
-    print_table(header, [row(name, *sets) for name in args.method or PAPER_METHODS])
+    methods = [SharedSteps, *(METHODS[name] for name in names)]
+    print_table(header, [score_row(method, events, noise) for method in methods])
+    print()
+    rows = [detection_row(name, settings, events) for name, settings in WITH_A_TEST if name in names]
+    print_table(["method", "detected", "the detections", "the guesses"], rows)
     print("\nWithin", "; ".join(f"{a} / {b} s for {phase}" for phase, (a, b) in TOLERANCES.items()))
 
 

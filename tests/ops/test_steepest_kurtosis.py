@@ -67,7 +67,7 @@ def test_no_steep_rise_is_skipped(backend, on_backend, n_window, share):
 def test_other_wavelets_and_scales_longer_than_the_trace(wavelet, levels):
     x, scales = hard_traces()[:20], KurtosisScales(filter_bank(wavelet), levels, 130, about_mean=False)
     with using("numpy"):
-        expected = steepest_kurtosis(x.astype(float), (), scales, range(200, N_SAMPLES), 0.7)
+        expected = steepest_kurtosis(x, (), scales, range(200, N_SAMPLES), 0.7)
     with using("native"):
         assert steepest_kurtosis(x, (), scales, range(200, N_SAMPLES), 0.7).tolist() == expected.tolist()
 

@@ -15,13 +15,19 @@ from support import formulas
 
 
 def swt_kurtosis(x, threshold=0.7):
+    return swt_kurtosis_with_scale(x, threshold)[0]
+
+
+def swt_kurtosis_with_scale(x, threshold=0.7):
+    """n_thr and j_thr."""
     slopes = []
     for level in (3, 4, 5):
         half = 2 ** (level - 1)
         resting = np.concatenate([np.full(2 * half - 1, x[0]), x])
         haar = np.convolve(resting, np.repeat([-1, 1], half), "valid")
         slopes.append(np.diff(formulas.kurtosis(sliding_window_view(haar, 250))))
-    return 250 + min(np.nonzero(slopes >= threshold * np.max(slopes))[1])
+    first = min(np.nonzero(slopes >= threshold * np.max(slopes))[1])
+    return 250 + first, 3 + np.argmax(np.array(slopes)[:, first])
 
 
 def sta_lta(x):
@@ -82,16 +88,26 @@ def wavelet_aic(x, denoise=True, border=20, spike_ratio=0.1):
     return None
 
 
-def voting_aic(components):
+def voting_aic(components, least_votes=20):
+    return next((onset for votes, onset in votes_and_onsets(components) if votes >= least_votes), None)
+
+
+def votes_and_onsets(components, agreement=100):
+    """For each window: the pairs of picks that agree, and the AIC pick of the filtered vertical."""
     sections = signal.butter(5, (2, 10), "bandpass", fs=100, output="sos")
     filtered = signal.sosfilt(sections, components - components[:, :1])
     scales = pywt.central_frequency("db2") * 100 / np.array([10, 5, 2.5])
     magnitudes = [np.abs(formulas.cwt(x, scale)) for x in filtered for scale in scales]
     for start in _starts(0, filtered.shape[1], 1200, 960):
         picks = [formulas.maeda_split(each[start : start + 1200], edge=20) for each in magnitudes]
-        if sum(abs(one - other) <= 100 for one, other in combinations(picks, 2)) >= 20:
-            return start + formulas.maeda_split(filtered[0, start : start + 1200])
-    return None
+        votes = sum(abs(one - other) <= agreement for one, other in combinations(picks, 2))
+        yield votes, start + formulas.maeda_split(filtered[0, start : start + 1200])
+
+
+def horizontal_sta_lta(vertical, horizontal):
+    """The first new trigger on the horizontal that comes a short window or more after that of P."""
+    ratios = [0] * 999 + [np.mean(w[-100:] ** 2) / np.mean(w**2) for w in sliding_window_view(horizontal, 1000)]
+    return next((t for t in range(sta_lta(vertical) + 100, len(ratios)) if ratios[t - 1] < 4 <= ratios[t]), None)
 
 
 def spectrogram(x):

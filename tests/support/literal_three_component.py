@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 import pywt
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import hilbert
 
 
@@ -20,29 +21,41 @@ def centred(x, sample, window):
     return x[:, sample - (window - 1) // 2 : sample + window // 2 + 1]
 
 
+def each_scales_rectilinearity(scales, window):
+    """(scale, time): eqs. 3.1-3.3, in centred windows, and 0 where none fits."""
+    windows = sliding_window_view(scales, window, axis=2).swapaxes(1, 2)
+    windows = windows - windows.mean(axis=3, keepdims=True)
+    values = np.linalg.eigvalsh(windows @ windows.swapaxes(2, 3))
+    return np.pad(1 - values[..., 1] / values[..., 2], [(0, 0), ((window - 1) // 2, window // 2)])
+
+
+def varimax_norm(composite):
+    return np.sum(composite**4) / np.sum(composite**2) ** 2
+
+
 def rectilinearity(x, windows, combine=np.prod, n_scales=6):
     """P, its back-azimuth and the composite, from Z, N and E: eqs. 3.1-3.4 and appendix A."""
     scales = details(x, "db4", n_scales)
-    composites = np.zeros((len(windows), x.shape[1]))
-    for composite, window in zip(composites, windows, strict=True):
-        for sample in range((window - 1) // 2, x.shape[1] - window // 2):
-            values = np.linalg.eigvalsh([np.cov(centred(scale, sample, window)) for scale in scales])
-            composite[sample] = combine(1 - values[:, 1] / values[:, 2])
-    best = np.argmax([np.sum(composite**4) / np.sum(composite**2) ** 2 for composite in composites])
+    composites = [combine(each_scales_rectilinearity(scales, window), axis=0) for window in windows]
+    best = np.argmax([varimax_norm(composite) for composite in composites])
     onset = composites[best].argmax()
     up, north, east = np.linalg.eigh(np.cov(centred(scales[2:].sum(axis=0), onset, windows[best])))[1][:, 2]
     return onset, np.degrees(np.arctan2(-up * east, -up * north)) % 360, composites[best]
 
 
-def transverse_ratio(x, p_onset, back_azimuth, n_padded, combine=np.prod, n_scales=6):
-    """S: eqs. 3.5-3.8. The trace stays level up to `n_padded` samples, so that its ends do not meet."""
+def envelope_ratios(x, back_azimuth, n_padded, wavelet, n_scales=6):
+    """(scale, time): eqs. 3.5-3.7. The trace stays level up to `n_padded` samples, so that its ends do not meet."""
     sine, cosine = np.sin(np.radians(back_azimuth)), np.cos(np.radians(back_azimuth))
     rotated = np.array([[sine, cosine], [-cosine, sine]]) @ x[[2, 1]]
     rotated = np.pad(rotated, [(0, 0), (0, n_padded - x.shape[1])], "edge")
-    composites = []
-    for wavelet in ("db4", "db6", "db10"):
-        radial, transverse = np.abs(hilbert(details(rotated, wavelet, n_scales))).swapaxes(0, 1)
-        composites.append(combine(transverse / (transverse + radial), axis=0)[p_onset + 1 : x.shape[1]])
+    radial, transverse = np.abs(hilbert(details(rotated, wavelet, n_scales))).swapaxes(0, 1)
+    return (transverse / (transverse + radial))[:, : x.shape[1]]
+
+
+def transverse_ratio(x, p_onset, back_azimuth, n_padded, combine=np.prod, wavelets=("db4", "db6", "db10")):
+    """S: eq. 3.8, and half of its maximum."""
+    each = (envelope_ratios(x, back_azimuth, n_padded, wavelet) for wavelet in wavelets)
+    composites = [combine(ratios, axis=0)[p_onset + 1 :] for ratios in each]
     composite = max(composites, key=np.max)
     return p_onset + 1 + np.flatnonzero(composite >= composite.max() / 2)[0]
 

@@ -143,7 +143,8 @@ struct SteepRises {
     for (int i = core; i < run; ++i) least2 += squares[i], least4 += fourths[i];
     row(scale, kCoreSquares)[run] = least2, row(scale, kCoreFourths)[run] = least4;
     Real most2 = least2 + squares[run], most4 = least4 + fourths[run];
-    for (int i = greatest(core - 1 - (n_window % n_run > 0), 0); i < core; ++i) most2 += squares[i], most4 += fourths[i];
+    const int n_leaving = n_window % n_run ? 2 : 1;
+    for (int i = greatest(core - n_leaving, 0); i < core; ++i) most2 += squares[i], most4 += fourths[i];
     const Real largest = row(scale, kLargestSquare)[run], unit = 1.f / least2, highest_kurtosis = most4 * unit * unit;
     const Real root = maximum((largest - least4 / most2) / (least2 + largest), highest_kurtosis);
     const Real rise = float(n_window) * root * root + highest_kurtosis * (run * n_run < n_window ? 1.f : 0.01f);
