@@ -29,6 +29,8 @@ class Arrival:
     """Per trace, the last sample before the ground moves."""
     weights: np.ndarray
     """(trace, component, shape): how much of each of the wavelet's shapes is recorded."""
+    shapes: np.ndarray | None = None
+    """(shape, time), from the onset on. By default they are generated."""
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,30 @@ class Wavefield:
 
     def _add(self, arrival: Arrival, block: np.ndarray, traces: range, times: range) -> None:
         onsets = arrival.onsets[traces.start : traces.stop]
-        length = round(_WAVELET_PERIODS * arrival.period)
+        length = (
+            round(_WAVELET_PERIODS * arrival.period) if arrival.shapes is None else arrival.shapes.shape[1]
+        )
         for row in np.flatnonzero((onsets < times.stop) & (onsets + length > times.start)):
-            shapes = _wavelet(self.seed, arrival.event, arrival.phase, arrival.period, length)
+            shapes = arrival.shapes
+            if shapes is None:
+                shapes = _wavelet(self.seed, arrival.event, arrival.phase, arrival.period, length)
             in_block, in_wavelet = _overlap(times, onsets[row], length)
             for weight, shape in zip(arrival.weights[traces[row]].T, shapes, strict=True):
                 block[row, :, in_block] += weight[:, None] * shape[in_wavelet]
+
+
+def parted(samples: np.ndarray, p_sample: int, s_sample: int) -> dict[str, np.ndarray]:
+    """A recorded earthquake as the (component, time) shapes of its P and its S, in units of P's peak."""
+    samples = samples - samples[:, : p_sample + 1].mean(axis=1, keepdims=True)
+    p, s = samples[:, p_sample:s_sample], samples[:, s_sample:]
+    # Where S is due later than it was recorded, a mirror image of P's coda fills the time.
+    coda = p[:, : p.shape[1] // 2 : -1]
+    shapes = {"P": np.hstack([p, _faded(coda, coda.shape[1])]), "S": _faded(s, s.shape[1] // 2)}
+    return {phase: (shape / np.abs(p).max()).astype(np.float32) for phase, shape in shapes.items()}
+
+
+def _faded(samples: np.ndarray, n_fading: int) -> np.ndarray:
+    return samples * np.minimum(np.arange(samples.shape[1])[::-1] / max(n_fading, 1), 1)
 
 
 def _overlap(times: range, start: int, length: int) -> tuple[slice, slice]:

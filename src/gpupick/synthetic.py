@@ -4,7 +4,8 @@ The samples are made block by block when they are asked for, and are the same fo
 Noise is white and Gaussian with unit variance; rays are straight, in a uniform half-space.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import dask.array as da
@@ -15,9 +16,9 @@ import xarray as xr
 from gpupick._errors import GpupickError
 from gpupick._io.views.dataarray import timed_array
 from gpupick._schema import COLUMNS, PHASES
-from gpupick._wavefield import N_SHAPES, Arrival, Wavefield
+from gpupick._wavefield import N_SHAPES, Arrival, Wavefield, parted
 
-__all__ = ["das_section", "earthquakes"]
+__all__ = ["das_section", "earthquakes", "nodal_array"]
 
 _START = pd.Timestamp("2024-01-01", tz="UTC").as_unit("ns")
 _ROCK_SPEED = {"P": 6000.0, "S": 3500.0}
@@ -143,8 +144,7 @@ def das_section(
     ((10000, 259200000), 20000)
     """
     n_samples = _checked_length(n_channels, duration, sampling_rate, n_events, seed)
-    if not 0 < spacing < np.inf:
-        raise GpupickError(f"spacing={spacing} must be a positive number of metres, such as 10")
+    _check_spacing(spacing)
     rng = np.random.default_rng(seed)
     distance = np.arange(n_channels) * float(spacing)
     coupling = np.exp(0.35 * _undulation(rng, distance) + rng.normal(0, 0.1, n_channels))
@@ -158,6 +158,125 @@ def das_section(
     onsets = _onset_table(wavefield, stations, sampling_rate)
     onsets["distance"] = distance[onsets["trace"]]
     return _labelled(wavefield, chunks, sampling_rate, station=stations, distance=distance), onsets
+
+
+def nodal_array(
+    n_nodes: int = 70,
+    duration: float = 60.0,
+    *,
+    sampling_rate: float = 100.0,
+    spacing: float = 400.0,
+    statics: float = 0.03,
+    n_events: int = 1,
+    snr: float = 14.0,
+    records: Sequence[tuple[np.ndarray, int, int]] | None = None,
+    seed: int = 0,
+    chunks: tuple[int, int] | None = None,
+) -> tuple[xr.DataArray, pd.DataFrame]:
+    """Local earthquakes on an irregular patch of three-component nodes, in no particular order.
+
+    The speeds are 6 and 3.5 km/s. The events lie 8 to 30 km from the array's centre, in any direction
+    below it. Each node has a delay of its own, and a site gain that scatters by 30%.
+
+    Parameters
+    ----------
+    n_nodes
+        Number of nodes.
+    duration, sampling_rate, n_events, seed, chunks
+        As for `earthquakes`.
+    spacing
+        Metres between the points of a square grid, from which each node strays by up to 0.35 of that
+        in either direction.
+    statics
+        Standard deviation of the nodes' delays of P, in seconds. Those of S are 1.7 times as long.
+    snr
+        Peak of P over the noise's standard deviation, in dB, on a typical site nearest to the event.
+    records
+        Recorded earthquakes, which the events use in turn in place of generated waveforms. Each is
+        ``(samples, p_sample, s_sample)``, with Z, N, E samples of shape (3, time) at `sampling_rate`.
+        Its S-P time sets the event's distance, and its P and its S each cross the array at their own
+        speed. Choose clear records, and take off the microseism first.
+
+    Returns
+    -------
+    data : xarray.DataArray
+        Lazy float32 (trace, component, time) in Z, N, E order. The coordinates `x` and `y` place
+        each node in metres east and north of the array's centre.
+    onsets : pandas.DataFrame
+        One row per arrival inside the data, with `trace`, `station`, `phase`, `sample` and `time`
+        as in the pick table, and the `event` number. The times include the statics.
+
+    Examples
+    --------
+    >>> data, onsets = nodal_array(n_events=2)
+    >>> data.shape, len(onsets)
+    ((70, 3, 6000), 280)
+
+    A station's record, with P at sample 1230 and S at 1480, becomes an event on 20 nodes:
+
+    >>> station, _ = earthquakes(n_stations=1, duration=30, snr=60)
+    >>> data, onsets = nodal_array(20, records=[(station.values[0], 1230, 1480)])
+    >>> len(onsets)
+    40
+    """
+    n_samples = _checked_length(n_nodes, duration, sampling_rate, n_events, seed)
+    _check_spacing(spacing)
+    if not 0 <= statics < np.inf:
+        raise GpupickError(f"statics={statics} must be 0 or more seconds, such as 0.03")
+    recorded = [_checked_record(*record) for record in (() if records is None else records)]
+    rng = np.random.default_rng(seed)
+    x, y = spacing * _patch(rng, n_nodes)
+    delay, gain = rng.normal(0, statics, n_nodes), rng.lognormal(0, 0.3, (n_nodes, 1, 1))
+    lag_per_metre = 1 / _ROCK_SPEED["S"] - 1 / _ROCK_SPEED["P"]
+    arrivals: list[Arrival] = []
+    for event, origin in enumerate(_origins(rng, n_events, duration)):
+        reach, azimuth, dip = rng.uniform((8e3, 0, 0.2), (30e3, 2 * np.pi, 1.4))
+        if recorded:
+            shapes, n_lag = recorded[event % len(recorded)]
+            reach = n_lag / sampling_rate / lag_per_metre
+        east, north = reach * np.cos(dip) * np.sin(azimuth) - x, reach * np.cos(dip) * np.cos(azimuth) - y
+        offset, depth = np.hypot(east, north), reach * np.sin(dip)
+        motions = _particle_motions(np.arctan2(east, north), np.arctan2(offset, depth))
+        if recorded:
+            motions = {phase: np.eye(3) / _RELATIVE_AMPLITUDE[phase] for phase in PHASES}
+        motions = {phase: motion * gain for phase, motion in motions.items()}
+        path = np.hypot(offset, depth) + delay * _ROCK_SPEED["P"]
+        for arrival in _arrivals(event, origin, np.abs(path), _ROCK_SPEED, motions, snr, sampling_rate):
+            arrivals.append(replace(arrival, shapes=shapes[arrival.phase]) if recorded else arrival)
+    stations = [f"XX.N{number:03d}." for number in range(n_nodes)]
+    wavefield = Wavefield((n_nodes, 3, n_samples), seed, arrivals)
+    onsets = _onset_table(wavefield, stations, sampling_rate)
+    return _labelled(wavefield, chunks, sampling_rate, station=stations, x=x, y=y), onsets
+
+
+def _patch(rng: np.random.Generator, n_nodes: int) -> np.ndarray:
+    """(2, node): shuffled points near those of a unit grid, in a round patch."""
+    side = np.arange(-np.ceil(np.sqrt(n_nodes)), np.sqrt(n_nodes) + 1)
+    points = np.reshape(np.meshgrid(side, side), (2, -1)) + rng.uniform(-0.35, 0.35, (2, len(side) ** 2))
+    return points[:, rng.permutation(np.argsort(np.hypot(*points))[:n_nodes])]
+
+
+def _checked_record(samples: np.ndarray, p_sample: int, s_sample: int) -> tuple[dict[str, np.ndarray], int]:
+    """The shapes of its phases, and the samples from P to S."""
+    samples = np.asarray(samples, float)
+    if samples.ndim != 2 or len(samples) != 3 or not np.isfinite(samples).all():
+        raise GpupickError(
+            f"records must hold finite samples of shape (3, time); one has shape {samples.shape}"
+        )
+    if (
+        not 0 <= p_sample < s_sample < samples.shape[1]
+        or not np.ptp(samples[:, int(p_sample) : int(s_sample)], 1).any()
+    ):
+        raise GpupickError(
+            f"records must have motion from P to a later S within their {samples.shape[1]} samples; "
+            f"one has P at {p_sample} and S at {s_sample}"
+        )
+    return parted(samples, int(p_sample), int(s_sample)), int(s_sample) - int(p_sample)
+
+
+def _check_spacing(spacing: float) -> None:
+    if not 0 < spacing < np.inf:
+        raise GpupickError(f"spacing={spacing} must be a positive number of metres, such as 10")
 
 
 def _checked_length(n_traces: int, duration: float, sampling_rate: float, n_events: int, seed: int) -> int:

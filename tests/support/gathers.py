@@ -11,17 +11,23 @@ def line(n_receivers=48, spacing=2.0):
     return np.column_stack([spacing * np.arange(n_receivers), np.zeros(n_receivers)])
 
 
-def shot(receivers, source, *, seed=0, snr=6.0, frequency=70.0, rate=4000, delay=0.0, statics=3e-4, duration=None):
+def shot(
+    receivers, source, *, seed=0, snr=6.0, frequency=70.0, rate=4000, delay=0.0, statics=3e-4, duration=None
+):
     """A gather and its first breaks in seconds. `snr` is the first arrival's peak at the farthest receiver.
 
-    Later refractions, ground roll 3 to 20 times as large and an air wave follow or overtake the first arrival.
+    Later refractions, ground roll 3 to 20 times as large and an air wave come with the first arrival.
     """
     rng = np.random.default_rng(seed)
     offset = np.linalg.norm(receivers - np.asarray(source), axis=1)[:, None]
     soil = rng.uniform(200, 800)
     rock, depth = soil * rng.uniform(2, 4), rng.uniform(2, 8)
     intercept = 2 * depth * np.sqrt(soil**-2 - rock**-2)
-    waves = [offset / soil, intercept + offset / rock, 1.6 * intercept + offset / (rock * rng.uniform(1.2, 2))]
+    waves = [
+        offset / soil,
+        intercept + offset / rock,
+        1.6 * intercept + offset / (rock * rng.uniform(1.2, 2)),
+    ]
     breaks = np.min(waves, axis=0) + rng.normal(0, statics, offset.shape) * np.minimum(offset / 5, 1)
     times = np.arange(round((duration or delay + breaks.max() + 0.25) * rate)) / rate - delay
 

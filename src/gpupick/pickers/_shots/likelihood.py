@@ -36,7 +36,14 @@ def onset_likelihood(x: Array, period: float) -> Array:
     if fused(x):
         sizes = {"total": n_frames + 1, "rise": n_frames, "likelihood": n_frames}
         return launch(
-            "shots_likelihood", x=x, hop=hop, n_period=n_period, n_quiet=n_quiet, lengths=lengths, **_LIMITS, **sizes
+            "shots_likelihood",
+            x=x,
+            hop=hop,
+            n_period=n_period,
+            n_quiet=n_quiet,
+            lengths=lengths,
+            **_LIMITS,
+            **sizes,
         )
     energy = (x[:, : n_frames * hop].reshape(len(x), n_frames, hop) ** 2).sum(axis=2)
     total = np.pad(np.cumsum(energy, axis=1), ((0, 0), (1, 0)))

@@ -17,7 +17,7 @@ from gpupick.pickers._shots.path import best_path, earliest_path
 from gpupick.pickers._shots.period import autocorrelations, dominant_period, rounded
 from gpupick.pickers._shots.single import Alone, by_lane, where_on_a_line, with_own_picks
 from gpupick.pickers._shots.spread import N_NEIGHBOURS, Spread, joined, spread_of
-from gpupick.pickers._shots.survey import Survey, survey_of
+from gpupick.pickers._shots.survey import Survey, is_in_order, survey_of
 from gpupick.pickers._shots.timing import Breaks, timed
 
 # Without a source, this many or more ask for a wavefront on a dense line.
@@ -41,7 +41,7 @@ def first_break_picker(
         return None
     survey = survey_of(geometry)
     if survey is None:
-        if neighbors is None or neighbors >= _DENSE_NEIGHBORS:
+        if neighbors is None or neighbors >= _DENSE_NEIGHBORS or not is_in_order(geometry):
             return None
         survey = Survey()
     neighbors = min(neighbors or N_NEIGHBOURS, N_NEIGHBOURS)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from gpupick.pickers._geometry import Geometry
+from gpupick.pickers._geometry import Geometry, positions
 
 # Fewer traces than this make no line.
 _FEWEST_TRACES = 3
 # Receivers farther apart are a network, whose stations record little in common.
 _WIDEST_SPACING_M = 1000.0
+# On a line, the usual step from one trace to the next is at most so many times that to the nearest.
+_LONGEST_STEP = 1.5
 # A line without positions is picked in runs of this many traces, each seen with a margin on either side.
 _N_RUN, _N_MARGIN = 256, 16
 
@@ -75,6 +77,15 @@ def survey_of(geometry: Geometry) -> Survey | None:
     first = np.unique(shot, return_index=True)[1]
     last = n_traces - 1 - np.unique(shot[::-1], return_index=True)[1]
     return Survey(shot, offsets, first, last)
+
+
+def is_in_order(geometry: Geometry) -> bool:
+    """False for nodes close together whose positions show that one does not follow the other."""
+    points = positions(geometry)
+    if points is None or not np.isfinite(points).all() or not 0 < _spacing(points) <= _WIDEST_SPACING_M:
+        return True
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    return bool(np.median(steps) <= _LONGEST_STEP * _spacing(points))
 
 
 def _points(x: np.ndarray | None, y: np.ndarray | None, n_traces: int) -> np.ndarray:
