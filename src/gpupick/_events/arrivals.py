@@ -66,6 +66,17 @@ def rows_by_label(labels: np.ndarray) -> list[np.ndarray]:
     return np.split(rows, np.flatnonzero(np.diff(labels[rows])) + 1) if len(rows) else []
 
 
+def pairs_within(
+    times: np.ndarray, earliest: np.ndarray, latest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every (i, j) for which `times[j]` lies from `earliest[i]` to `latest[i]`."""
+    order = np.argsort(times, kind="stable")
+    first, stop = np.searchsorted(times[order], earliest), np.searchsorted(times[order], latest, "right")
+    counts = np.maximum(stop - first, 0)
+    i = np.repeat(np.arange(len(counts)), counts)
+    return i, order[np.arange(len(i)) + (first - np.cumsum(counts) + counts)[i]]
+
+
 def typical_uncertainty(picks: pd.DataFrame) -> float:
     """The median `uncertainty` in seconds, or 0 if the table has none."""
     values = picks["uncertainty"].to_numpy() if "uncertainty" in picks else np.empty(0)

@@ -114,7 +114,8 @@ def associate(
         found = FibreEvents.of(arrivals, sensors, pick_error, timescale_of(band), settings, progress)
     else:
         found = NetworkEvents.of(arrivals, sensors, pick_error, settings, progress)
-    if data is not None and (new := look.new_picks(found.predictions(), found.event, progress)):
+    new = None if data is None else look.new_picks(found.predictions(), found.event, progress)
+    if new is not None and len(new.rows):
         found = found.with_picks(new.arrivals, new.event, new.residuals)
         table, attrs = pd.concat([table, new.rows], ignore_index=True), table.attrs
         table.attrs = attrs
@@ -124,7 +125,7 @@ def associate(
     if len(table) > len(arrivals):
         order = [name for name in ("trace", "time") if name in table]
         table = table.sort_values(order, kind="stable", ignore_index=True)
-    used = found.settings() | {"band": list(band), "second_look": data is not None}
+    used = found.settings() | {"band": list(band), "n_looked_at": new.n_windows if new else 0}
     return Catalog(events, table, sensors.assign(**found.station_columns()), used)
 
 

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from gpupick._engine.recording import Recording
-from gpupick._errors import GpupickError
+from gpupick._errors import GpupickError, warn
+from gpupick._schema import SOURCE_TRACE
 from gpupick._tables.station_files import read_stations
 from gpupick._tables.stations import POSITIONS
 
 ALONG_LINE, GEOGRAPHIC, LOCAL = ("distance",), ("latitude", "longitude"), ("x", "y")
+_KINDS = (ALONG_LINE, GEOGRAPHIC, LOCAL)
 _MOST_NAMED = 20
 
 
@@ -23,13 +25,18 @@ def sensors_of(
     Positions come from `stations`, else from the picks, else from the recordings. A station that has
     moved is two sensors. Those that have no pick, but data and a position, come last.
     """
+    if picks.empty:
+        kind = next((kind for kind in _KINDS if set(kind) <= set(picks)), GEOGRAPHIC)
+        return np.empty(0, np.int32), picks.reindex(columns=["station", *kind]).astype(
+            dict.fromkeys(kind, float)
+        )
     recorded = _placed(pd.concat([_placed(x.traces) for x in recordings] or [_placed(picks[:0])]))
     recorded = recorded.drop_duplicates(ignore_index=True)
     if stations is not None:
         metadata = read_stations(stations)
         sensor, table = _looked_up(picks, metadata)
         names = recorded["station"].drop_duplicates().reset_index(drop=True)
-        when = picks["time"][:1].repeat(len(names)) if len(picks) else None
+        when = picks["time"][:1].repeat(len(names))
         recorded = pd.concat([names, metadata.positions(names.tolist(), when)], axis=1)
     else:
         sensor, table = _distinct(_placed(picks))
@@ -39,6 +46,8 @@ def sensors_of(
     columns = ["station", *kind, *["elevation"] * (kind != ALONG_LINE and "elevation" in table)]
     unpicked = recorded[~recorded["station"].isin(table["station"])].reindex(columns=columns)
     table = pd.concat([table[columns], unpicked.dropna(subset=list(kind))], ignore_index=True)
+    if kind == ALONG_LINE:
+        _check_one_fibre(picks, sensor, table)
     return sensor, table.astype({"station": "str"})
 
 
@@ -85,14 +94,25 @@ def _looked_up(picks: pd.DataFrame, metadata: Any) -> tuple[np.ndarray, pd.DataF
     return sensor[name_of_pick], table
 
 
+def _check_one_fibre(picks: pd.DataFrame, sensor: np.ndarray, table: pd.DataFrame) -> None:
+    if (column := SOURCE_TRACE if SOURCE_TRACE in picks else "trace") not in picks:
+        return
+    trace, of_sensor = picks[column].to_numpy(), np.zeros(len(table), picks[column].to_numpy().dtype)
+    of_sensor[sensor] = trace
+    if table["distance"].is_unique and np.array_equal(of_sensor[sensor], trace):
+        return
+    # One fibre's channels may well be numbered anew after a change of its settings.
+    spans = picks["time"].groupby([table["distance"].to_numpy()[sensor], trace]).agg(["min", "max"])
+    spans = spans.sort_values("min")
+    if (spans["min"] <= spans["max"].groupby(level=0).shift()).any():
+        warn("several traces have the same distance, as on two fibres; associate each fibre by itself")
+
+
 def _kind_of_position(table: pd.DataFrame) -> tuple[str, ...]:
-    kinds = (ALONG_LINE, GEOGRAPHIC, LOCAL)
-    known = [np.isfinite(table.reindex(columns=list(kind))).all(axis=1) for kind in kinds]
-    if table.empty:
-        return next((kind for kind in kinds if set(kind) <= set(table)), GEOGRAPHIC)
+    known = [np.isfinite(table.reindex(columns=list(kind))).all(axis=1) for kind in _KINDS]
     best = int(np.argmax([each.sum() for each in known]))
     if known[best].all():
-        return kinds[best]
+        return _KINDS[best]
     if known[0].any() and (known[1] | known[2])[~known[0]].any():
         raise GpupickError(
             f"some picks are on a fibre and others on stations ({listed(table['station'][~known[0]])}); "

@@ -200,7 +200,10 @@ def _tolerance(arrivals: Arrivals, pick_error: float, timescale: float) -> float
     ]
     steps = steps_between_channels(sample[np.argsort(sample.seconds, kind="stable")])
     steps = steps[steps < _MOST_TOLERANCE * timescale]
-    needed = max(2 * pick_error, 4 * steps.mean() if len(steps) else 0)
+    needed = 2 * pick_error
+    if steps.any():
+        # On a flat front most steps are zero, and the others a whole sample.
+        needed = max(needed, 4 * steps.mean(), 4 * np.quantile(steps[steps > 0], 0.25))
     return float(np.clip(needed, _LEAST_TOLERANCE * timescale, _MOST_TOLERANCE * timescale))
 
 

@@ -8,7 +8,7 @@ from scipy.ndimage import minimum_filter1d
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
 
-from gpupick._events.arrivals import Arrivals
+from gpupick._events.arrivals import Arrivals, pairs_within
 
 # Apparent slownesses, in s/m: of the slowest front that is followed, of the slowest that holds over a whole
 # fibre, and of P in rock.
@@ -82,17 +82,6 @@ def steps_between_channels(arrivals: Arrivals) -> np.ndarray:
     picks = _ByChannel(arrivals)
     steps = picks.nearest(np.arange(len(arrivals)), 1)[1]
     return steps[np.isfinite(steps)]
-
-
-def pairs_within(
-    times: np.ndarray, earliest: np.ndarray, latest: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Every (i, j) for which `times[j]` lies from `earliest[i]` to `latest[i]`."""
-    order = np.argsort(times, kind="stable")
-    first, stop = np.searchsorted(times[order], earliest), np.searchsorted(times[order], latest, "right")
-    counts = np.maximum(stop - first, 0)
-    i = np.repeat(np.arange(len(counts)), counts)
-    return i, order[np.arange(len(i)) + (first - np.cumsum(counts) + counts)[i]]
 
 
 class _ByChannel:

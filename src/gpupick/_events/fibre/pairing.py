@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpupick._events.arrivals import P, S
-from gpupick._events.fibre.fronts import ROCK, SHORT_GAP, SLOWEST_OVERALL, Fronts, Line, pairs_within
+from gpupick._events.arrivals import P, S, pairs_within
+from gpupick._events.fibre.fronts import ROCK, SHORT_GAP, SLOWEST_OVERALL, Fronts, Line
 
 VP_VS, _LEAST_VP_VS, _MOST_VP_VS = 1.73, 1.2, 3.5
 _N_COMPARED = 16  # points along two fronts
 _SHAPE_ERROR = 0.15  # of S's moveout, since the ratio varies along a fibre
 _WORST_MISFIT = 2.0
+_CLEARLY_BETTER = 0.3  # in cost: as much as sharing 15% more of their channels
 
 
 class Pairs(NamedTuple):
@@ -78,6 +79,16 @@ def _closest(pairs: Pairs) -> dict[int, int]:
     pair_of: dict[int, int] = {}
     for k in np.argsort(pairs.cost + np.log(pairs.delay), kind="stable"):
         if pairs.p[k] not in pair_of and pairs.s[k] not in pair_of:
+            pair_of[pairs.p[k]] = pair_of[pairs.s[k]] = k
+    # A wave converted from S runs just ahead of it. The true P comes earlier, and is left without a partner.
+    for k in np.argsort(pairs.delay, kind="stable"):
+        now = pair_of.get(pairs.s[k])
+        if (
+            now is not None
+            and pairs.p[k] not in pair_of
+            and pairs.cost[k] < pairs.cost[now] - _CLEARLY_BETTER
+        ):
+            del pair_of[pairs.p[now]]
             pair_of[pairs.p[k]] = pair_of[pairs.s[k]] = k
     return pair_of
 

@@ -11,8 +11,8 @@ from gpupick._errors import require
 from gpupick._events.arrivals import NO_EVENT, Arrivals, P, Predictions, S, robust_deviation, rows_by_label
 from gpupick._events.network.frame import Frame
 from gpupick._events.network.location import Origins
-from gpupick._events.network.planning import plan_search
-from gpupick._events.settings import Settings
+from gpupick._events.network.planning import plan_search, stations_to_search
+from gpupick._events.settings import FEWEST_PICKS, Settings
 from gpupick._events.stretches import find_groups, labels_of
 
 _PICKS_PER_STRETCH = 4000
@@ -20,6 +20,8 @@ _PICKS_PER_STRETCH = 4000
 _BEYOND_FARTHEST = 1.5
 # Of the tolerance: no prediction is taken to be better than this.
 _LEAST_SPREAD = 0.15
+# Of the tolerance: how much worse a pick may fit an event that has e times as many, and still go to it.
+_CLAIM_OF_SIZE = 0.3
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,19 @@ class NetworkEvents:
         require("pyocto", "associate", "associating a network's picks")
         picked = stations.iloc[np.unique(arrivals.sensor)]
         frame = Frame.of(picked)
-        search = plan_search(arrivals, frame.local(stations), frame.datum, pick_error, settings)
-        groups = find_groups(arrivals, search, _PICKS_PER_STRETCH, progress)
-        found = cls(frame, Origins.of(search, groups), arrivals, labels_of(groups, len(arrivals)))
-        return found._located()._with_free_picks()._located()
+        positions = frame.local(stations)
+        searched = np.flatnonzero(stations_to_search(arrivals, positions)[arrivals.sensor])
+        # The search sees only a share of a dense array's picks, and needs that share of the least number.
+        share = len(searched) / len(arrivals)
+        least = settings.min_picks and max(round(share * settings.min_picks), FEWEST_PICKS)
+        search = plan_search(
+            arrivals[searched], positions, frame.datum, pick_error, replace(settings, min_picks=least)
+        )
+        groups = find_groups(arrivals[searched], search, _PICKS_PER_STRETCH, progress)
+        event = np.full(len(arrivals), NO_EVENT, np.int32)
+        event[searched] = labels_of(groups, len(searched))
+        origins = Origins.of(replace(search, min_picks=settings.min_picks or search.min_picks), groups)
+        return cls(frame, origins, arrivals, event)._located()._matched_again()._matched_again()
 
     def __len__(self) -> int:
         return len(self.origins.seconds)
@@ -55,19 +66,13 @@ class NetworkEvents:
         return residuals
 
     def predictions(self) -> Predictions:
-        wanted = [np.empty((0, 3), np.int32)]
-        for number, rows, near in self._stations_in_range(_BEYOND_FARTHEST):
-            missing = np.stack([near, near], axis=1)
-            missing[self.arrivals.sensor[rows], self.arrivals.phase[rows]] = False
-            wanted.append(np.insert(np.argwhere(missing).astype(np.int32), 0, number, axis=1))
-        event, sensor, phase = np.concatenate(wanted).T
-        arrivals = Arrivals(self.origins.predicted(event, sensor, phase), sensor, phase.astype(np.int8))
+        arrivals, event = self._arrivals_in_range(missing_only=True)
         residuals, least = self.residuals(), _LEAST_SPREAD * self.origins.search.tolerance
         spreads = [
             max(robust_deviation(residuals[(self.event >= 0) & (self.arrivals.phase == each)]), least)
             for each in (P, S)
         ]
-        return Predictions(arrivals, event, np.take(spreads, phase))
+        return Predictions(arrivals, event, np.take(spreads, arrivals.phase))
 
     def n_expected(self) -> np.ndarray:
         """For each event, the arrivals at stations no farther from it than its farthest pick."""
@@ -92,23 +97,38 @@ class NetworkEvents:
         rows = self.event >= 0
         return replace(self, origins=self.origins.fitted(self.arrivals[rows], self.event[rows]))
 
-    def _with_free_picks(self) -> Self:
-        """Better hypocentres and delays bring some more picks within the tolerance."""
-        predicted, free = self.predictions(), np.flatnonzero(self.event == NO_EVENT)
+    def _matched_again(self) -> Self:
+        """Each pick goes to the event that now predicts it best, and an event left with too few is dropped.
+
+        A large event has the better claim: a small one beside it is often made of its leftovers.
+        """
+        search, (predicted, of_event) = self.origins.search, self._arrivals_in_range(missing_only=False)
+        picks = pd.DataFrame(vars(self.arrivals) | {"picked": self.arrivals.seconds}).reset_index(names="row")
         pairs = pd.merge_asof(
-            pd.DataFrame(vars(predicted.arrivals) | {"event": predicted.event}).sort_values("seconds"),
-            pd.DataFrame(vars(self.arrivals[free]) | {"row": free})
-            .assign(picked=lambda x: x["seconds"])
-            .sort_values("seconds"),
+            pd.DataFrame(vars(predicted) | {"event": of_event}).sort_values("seconds", kind="stable"),
+            picks.sort_values("seconds", kind="stable"),
             on="seconds",
             by=["sensor", "phase"],
-            tolerance=self.origins.search.tolerance,
+            tolerance=search.tolerance,
             direction="nearest",
         ).dropna()
-        pairs = pairs.iloc[np.argsort((pairs["picked"] - pairs["seconds"]).abs())].drop_duplicates("row")
-        event = self.event.copy()
-        event[pairs["row"].to_numpy(int)] = pairs["event"]
-        return replace(self, event=event)
+        size = np.bincount(self.event[self.event >= 0], minlength=len(self))[pairs["event"]]
+        cost = (pairs["picked"] - pairs["seconds"]).abs() / search.tolerance - _CLAIM_OF_SIZE * np.log(size)
+        pairs = pairs.iloc[np.argsort(cost, kind="stable")].drop_duplicates("row")
+        kept = np.bincount(pairs["event"], minlength=len(self)) >= search.min_picks
+        event = np.full_like(self.event, NO_EVENT)
+        event[pairs["row"].to_numpy(int)] = np.where(kept, np.cumsum(kept) - 1, NO_EVENT)[pairs["event"]]
+        return replace(self, origins=self.origins.chosen(kept), event=event)._located()
+
+    def _arrivals_in_range(self, missing_only: bool) -> tuple[Arrivals, np.ndarray]:
+        """The predicted arrivals, and the event of each."""
+        wanted = [np.empty((0, 3), np.int32)]
+        for number, rows, near in self._stations_in_range(_BEYOND_FARTHEST):
+            phases = np.stack([near, near], axis=1)
+            phases[self.arrivals.sensor[rows], self.arrivals.phase[rows]] = not missing_only
+            wanted.append(np.insert(np.argwhere(phases).astype(np.int32), 0, number, axis=1))
+        event, sensor, phase = np.concatenate(wanted).T
+        return Arrivals(self.origins.predicted(event, sensor, phase), sensor, phase.astype(np.int8)), event
 
     def _stations_in_range(self, factor: float) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each event's number, the rows of its picks, and which stations are in its range."""

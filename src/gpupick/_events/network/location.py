@@ -13,6 +13,7 @@ from gpupick._events.network.travel_times import HalfSpace
 from gpupick._events.stretches import Group
 
 _N_STEPS, _N_ROUNDS = 6, 3
+_STARTING_DEPTHS = (0.2, 0.5)  # as shares of the volume's
 # A station's delay is its median residual, shrunk as if this many more of them were zero.
 _N_PRIOR_RESIDUALS = 3
 # Of the tolerance: the residual at which a pick has half the weight.
@@ -43,7 +44,7 @@ class Origins:
 
     def fitted(self, arrivals: Arrivals, event: np.ndarray) -> Self:
         """Moved to fit the arrivals, each of which belongs to its `event`."""
-        origins = self._located(arrivals, event)
+        origins = self._from_best_depth(arrivals, event)
         for _ in range(_N_ROUNDS):
             origins = origins._with_delays(arrivals, event)._located(arrivals, event)
         return origins
@@ -61,6 +62,27 @@ class Origins:
             return np.append(np.sign(scaled) * np.sqrt(np.log1p(scaled**2)), change / _SPEED_PRIOR)
 
         return located(least_squares(misfits, np.zeros(2), bounds=(-1, 1), ftol=1e-4).x)
+
+    def chosen(self, events: np.ndarray) -> Self:
+        return replace(self, hypocentres=self.hypocentres[events], seconds=self.seconds[events])
+
+    def _from_best_depth(self, arrivals: Arrivals, event: np.ndarray) -> Self:
+        """Times hardly change with depth near the surface, so a search that starts there stays there."""
+        low, high, n_events = self.search.low[2], self.search.high[2], len(self.seconds)
+        tries = [self._located(arrivals, event)]
+        for share in _STARTING_DEPTHS:
+            hypocentres = np.c_[self.hypocentres[:, :2], np.full(n_events, low + share * (high - low))]
+            start = replace(self, hypocentres=hypocentres)
+            late = pd.Series(start.residuals(arrivals, event)).groupby(event).median().to_numpy()
+            tries.append(replace(start, seconds=start.seconds + late)._located(arrivals, event))
+        misfits = [np.bincount(event, x._misfits(arrivals, event), n_events) for x in tries]
+        best = np.argmin(misfits, axis=0), np.arange(n_events)
+        hypocentres, seconds = np.array([x.hypocentres for x in tries]), np.array([x.seconds for x in tries])
+        return replace(self, hypocentres=hypocentres[best], seconds=seconds[best])
+
+    def _misfits(self, arrivals: Arrivals, event: np.ndarray) -> np.ndarray:
+        """Cauchy's: a square for small residuals, and little more for large ones."""
+        return np.log1p((self.residuals(arrivals, event) / (_HALF_WEIGHT * self.search.tolerance)) ** 2)
 
     def _with_delays(self, arrivals: Arrivals, event: np.ndarray) -> Self:
         undelayed = self.residuals(arrivals, event) + self.search.delays[arrivals.sensor, arrivals.phase]

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.stats import poisson
 
 from gpupick._errors import GpupickError
-from gpupick._events.arrivals import Arrivals, P, S
+from gpupick._events.arrivals import Arrivals, P, S, pairs_within
 from gpupick._events.network.location import Origins
 from gpupick._events.network.search import Search
 from gpupick._events.network.travel_times import HalfSpace, LayeredTable, TravelTimes
@@ -26,7 +26,10 @@ _LONGEST_S_MINUS_P = 40.0  # s; a later S is taken for another event's
 _MODEL_ERROR = 0.08  # of a typical S travel time, in a simple model
 _LEAST_NARROWING = 0.6  # of the tolerance, since later events may lie elsewhere than those of the trial
 _TRIAL_PICKS, _TRIAL_PICKS_PER_STATION = 1500, 10
+_PICKS_FOR_DISTANCE = 20_000
 _FEWEST_TRIAL_EVENTS = 3
+# Within reach of one event. PyOcto's time grows with the square of their number.
+_ENOUGH_STATIONS = 40
 _N_UNKNOWNS = 4
 # Chance may make one event a day, or this share of the true ones.
 _FALSE_SHARE, _DAY = 0.02, 86400.0
@@ -42,6 +45,20 @@ class Trial(NamedTuple):
     def evidence(self, scale: float) -> float:
         """The number of picks that fit closely, beyond those that any hypocentre would."""
         return float((1 / (1 + (self.residuals / scale) ** 2)).sum()) - _N_UNKNOWNS * len(self)
+
+
+def stations_to_search(arrivals: Arrivals, stations: np.ndarray) -> np.ndarray:
+    """All of them, or an even spread of a dense array's. The picks of the others are matched afterwards."""
+    picked = np.unique(arrivals.sensor)
+    points = stations[picked]
+    n_near = _n_within(points, _reach(points, _typical_distance(arrivals, CRUST.speeds[0]) or 0.0))
+    chosen, gap = np.zeros(len(stations), bool), np.full(len(picked), np.inf)
+    for _ in range(min(ceil(len(picked) * _ENOUGH_STATIONS / n_near), len(picked))):
+        farthest = gap.argmax()
+        chosen[picked[farthest]] = True
+        gap = np.minimum(gap, np.linalg.norm(points - points[farthest], axis=1))
+        gap[farthest] = -1
+    return chosen
 
 
 def plan_search(
@@ -94,8 +111,7 @@ def _first_guess(
         low[2] = 0
         model = LayeredTable.of(layers, datum, _aperture(np.vstack([stations, low, high])), high[2])
     tolerance = settings.tolerance or float(np.hypot(_MODEL_ERROR * distance / speeds[S], 3 * pick_error))
-    tenth_nearest = np.median(KDTree(picked).query(picked, [min(10, len(picked))])[0])
-    reach = float(max(4 * distance, 3 * tenth_nearest, 2 * high[2]))
+    reach = max(_reach(picked, distance), 2 * float(high[2]))
     # The trial wants only events that are beyond doubt.
     min_picks = max(ceil(2.2 * sqrt(_n_within(picked, reach))), FEWEST_PICKS + 1)
     return Search(stations, np.zeros((len(stations), 2)), model, low, high, reach, tolerance, min_picks)
@@ -133,11 +149,25 @@ def _busiest(arrivals: Arrivals, n_picks: int) -> Arrivals:
 
 
 def _typical_distance(arrivals: Arrivals, speeds: np.ndarray) -> float | None:
-    """From the median S-P, wherever a station's next pick after a P is an S."""
-    ordered = arrivals[np.lexsort((arrivals.seconds, arrivals.sensor))]
-    delays = np.diff(ordered.seconds)[(np.diff(ordered.sensor) == 0) & (np.diff(ordered.phase) == S - P)]
-    delays = delays[(delays > 0) & (delays < _LONGEST_S_MINUS_P)]
-    return float(np.median(delays) / (1 / speeds[S] - 1 / speeds[P])) if len(delays) else None
+    """From the median S-P, if there is one. By chance, S would come before P as often as after it."""
+    sample = _busiest(arrivals, _PICKS_FOR_DISTANCE)
+    key = sample.seconds + sample.sensor * (np.ptp(sample.seconds) + 2 * _LONGEST_S_MINUS_P)
+    p_times, s_times = key[sample.phase == P], key[sample.phase == S]
+    p, s = pairs_within(s_times, p_times - _LONGEST_S_MINUS_P, p_times + _LONGEST_S_MINUS_P)
+    delays = s_times[s] - p_times[p]
+    delays = delays[delays != 0]
+    delays = delays[np.argsort(np.abs(delays), kind="stable")]
+    excess = np.cumsum(np.sign(delays))
+    beyond_chance = excess - 3 * np.sqrt(2 * np.cumsum(delays < 0))
+    if not len(delays) or beyond_chance.max() < 3:
+        return None
+    median = abs(delays[np.argmax(excess >= excess[beyond_chance.argmax()] / 2)])
+    return float(median / (1 / speeds[S] - 1 / speeds[P]))
+
+
+def _reach(stations: np.ndarray, typical_distance: float) -> float:
+    tenth_nearest = np.median(KDTree(stations).query(stations, [min(10, len(stations))])[0])
+    return float(max(4 * typical_distance, 3 * tenth_nearest))
 
 
 def _aperture(points: np.ndarray) -> float:

@@ -77,7 +77,10 @@ class Search:
                 # One slice, since the seams between stretches are dealt with outside.
                 time_slicing=seconds[-1] + 2 * self.longest_event,
                 min_node_size=self.cell,
-                min_node_size_location=self.cell / 5,
+                min_node_size_location=self.cell / 4,
+                # At PyOcto's 6 and 4, a location can miss by so much that its event is split in two.
+                location_split_depth=8,
+                location_split_return=6,
                 pick_match_tolerance=self.tolerance,
                 min_interevent_time=0.0,
                 n_picks=self.min_picks,

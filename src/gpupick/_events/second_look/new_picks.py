@@ -28,6 +28,7 @@ class NewPicks(NamedTuple):
     arrivals: Arrivals
     event: np.ndarray
     residuals: np.ndarray  # seconds after the prediction
+    n_windows: int  # that were looked at
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class SecondLook:
                 f"band={self.band} does not fit under the Nyquist frequency of {rate / 2:g} Hz"
             )
 
-    def new_picks(self, predictions: Predictions, event: np.ndarray, progress: bool) -> NewPicks | None:
+    def new_picks(self, predictions: Predictions, event: np.ndarray, progress: bool) -> NewPicks:
         """`event` is that of each pick that there is already."""
         wanted = pd.DataFrame(vars(predictions.arrivals) | {"event": predictions.event})
         wanted = wanted.assign(spread=predictions.spread).sort_values("seconds", kind="stable")
@@ -67,16 +68,16 @@ class SecondLook:
             steps_for(x, each, Detector(self.band, x.sampling_rate))
             for x, each in zip(usable, windows, strict=True)
         )
-        results = results_of(steps, sum(map(len, windows)), progress, counted="windows", found="new picks")
+        n_windows = sum(map(len, windows))
+        results = results_of(steps, n_windows, progress, counted="windows", found="new picks")
         if not (batches := [batch for batch in results if len(batch)]):
-            return None
+            return NewPicks(self.picks[:0], self.arrivals[:0], event[:0], np.empty(0), n_windows)
         by_recording = pd.concat(batches).groupby("recording")
         found = pd.concat(self._timed(usable[i], rows) for i, rows in by_recording)
         found = self._own_onsets(found.reset_index(drop=True), event)
         arrivals = Arrivals(*(found[name].to_numpy() for name in ("seconds", "sensor", "phase")))
-        return NewPicks(
-            self._as_picks(found), arrivals, found["event"].to_numpy(), found["residual"].to_numpy()
-        )
+        event, residuals = found["event"].to_numpy(), found["residual"].to_numpy()
+        return NewPicks(self._as_picks(found), arrivals, event, residuals, n_windows)
 
     def _period(self, recording: Recording) -> tuple[float, float]:
         starts = self.clock.seconds(recording.traces["start"])

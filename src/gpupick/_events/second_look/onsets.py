@@ -27,7 +27,7 @@ _N_SPREADS = 4  # how far from the prediction an onset is looked for
 _COMPONENT_WEIGHTS = np.array([[1.0, 0.25], [0.25, 1.4]])
 # Evidence is half the squared rise, less half the squared distance from the prediction in spreads.
 # Recorded noise passes this in 2 to 4% of windows.
-LEAST_EVIDENCE = 3.4
+LEAST_EVIDENCE = 3.8
 
 
 class Onsets(NamedTuple):
