@@ -58,7 +58,7 @@ def print_fibre(args):
     section = time_major_fibre(args.channels // args.shrink, args.seconds, args.rate, args.dtype)
     with installed() as ledger:
         ledger.memory_limit, ledger.timed = int(args.gigabytes * 1e9 / args.shrink), True
-        ledger.pinned_limit = 0  # It would only add to this process's memory.
+        ledger.pinned_limit = 2**24  # More would only add to this process's memory.
         picks = gpupick.pick(section, backend="cuda", progress=False)
     work, n_samples = [scaled(launch, args.shrink) for launch in ledger.work], section.size * args.shrink
     by_name = defaultdict(list)
@@ -66,12 +66,20 @@ def print_fibre(args):
         by_name[f"`{launch.name[8:]}`" if launch.name.startswith("gpupick_") else "CuPy's own"].append(launch)
     rows = sorted(by_name.items(), key=lambda item: -seconds_on(GPUS[0], item[1]).total())
     print_table(
-        ["kernel", "launches", "threads", "instructions", "bytes", *(f"ms on the {gpu.name}" for gpu in GPUS)],
+        [
+            "kernel",
+            "launches",
+            "threads",
+            "instructions",
+            "bytes",
+            *(f"ms on the {gpu.name}" for gpu in GPUS),
+        ],
         ([name, *cost(launches, n_samples)] for name, launches in [*rows, ("all", work)]),
     )
     print(
-        f"\nInstructions and bytes are per input sample. {SHARE_OF_INSTRUCTIONS:.0%} of the instructions are in "
-        f"launches of at least the threads given.\n{len(picks):,} picks, {len(ledger.synchronisations)} waits, "
+        f"\nInstructions and bytes are per input sample. {SHARE_OF_INSTRUCTIONS:.0%} of the instructions are "
+        "in launches of at least the threads given.\n"
+        f"{len(picks):,} picks, {len(ledger.synchronisations)} waits, "
         f"{ledger.peak_bytes * args.shrink / 1e9:.1f} GB held at most, and "
         f"{sum(ledger.uploads) / section.size:.1f} bytes uploaded per input sample.\n"
     )
@@ -136,7 +144,9 @@ def speeds(gpu, launches, n_samples, n_bytes_uploaded):
 
 @cache
 def registers(name, architecture):
-    return nvrtc.usage_on(architecture, kernels()[name]).registers if name in kernels() else REGISTERS_OF_OTHERS
+    return (
+        nvrtc.usage_on(architecture, kernels()[name]).registers if name in kernels() else REGISTERS_OF_OTHERS
+    )
 
 
 def print_methods(args):
@@ -152,7 +162,9 @@ def print_methods(args):
 
 
 def method_counts(name, mode):
-    make = gpupick.synthetic.earthquakes if METHODS[name]().needs_horizontals else gpupick.synthetic.das_section
+    make = (
+        gpupick.synthetic.earthquakes if METHODS[name]().needs_horizontals else gpupick.synthetic.das_section
+    )
     x = np.asarray(make(64, SECONDS[mode])[0], np.float32)
     with installed() as ledger:
         for traces in (x[:1], x):  # The first run leaves the filters on the device.

@@ -33,7 +33,7 @@ def installed():
 
 @contextmanager
 def _fresh_start(cupy):
-    from gpupick._engine import backend_choice
+    from gpupick._engine import backend_choice, devices
     from gpupick._kernels import cuda, cuda_launch
 
     # Without the pool each array is an allocation of its own, so its bounds are exact.
@@ -41,6 +41,7 @@ def _fresh_start(cupy):
     try:
         yield
     finally:
+        devices.assign(None)
         for remembered in (backend_choice._first_that_works, cuda._streams, cuda_launch._table):
             remembered.cache_clear()
         cupy.get_default_pinned_memory_pool().free_all_blocks()

@@ -31,14 +31,6 @@ class Parameter(NamedTuple):
             not value.flags.c_contiguous and f"{expected}, which must be contiguous: strides are not passed"
         )
 
-    def holder(self, value):
-        """The allocation of an input."""
-        return (
-            self.declared.startswith("const ")
-            and "*" in self.declared
-            and memory.allocation_at(value.data.ptr)
-        )
-
 
 class CheckedModule:
     """A `cupy.RawModule` whose launches are compared with the signatures in its source."""
@@ -56,13 +48,23 @@ class CheckedModule:
             for parameter, value in given:
                 if mistake := parameter.check(value):
                     _refuse(f"{name} {mistake}")
-            inputs = [(each.name, held, held.last_write) for each, x in given if (held := each.holder(x))]
+            inputs = _inputs(given)
+            last_writes = [allocation.last_write for allocation in inputs]
             function(grid, block, values, **settings)
-            for input_name, held, last_write in inputs:
-                if held.last_write is not last_write:
+            for (allocation, input_name), last_write in zip(inputs.items(), last_writes, strict=True):
+                if allocation.last_write is not last_write:
                     _refuse(f"{name} writes to its input {input_name}")
 
         return launch
+
+
+def _inputs(given):
+    """Their names, by allocation. An array from a pool has none to itself, and goes unwatched."""
+    return {
+        memory.allocation_at(x.data.ptr): parameter.name
+        for parameter, x in given
+        if re.match(r"const .*\*", parameter.declared) and x.size and type(x.data.mem) is cupy.cuda.Memory
+    }
 
 
 @cache

@@ -108,6 +108,10 @@ def cudaGetDeviceProperties(properties, index):
         setattr(fields, name, value)
 
 
+def cudaDeviceGetPCIBusId(text, length, index):
+    ctypes.memmove(text, b"0000:%02x:00.0\0" % (index + 1), 13)
+
+
 def cudaDeviceCanAccessPeer(can, index, other):
     _set(can, 0)
 

@@ -77,7 +77,7 @@ def record(stream, name, uses, counts, n_threads=0):
             f"{name} runs on device {selected.device}, with an array or a stream of device {others.pop()}"
         )
     send(stream, name, uses)
-    ledger.current.work.append(ledger.Launch(name, n_threads, counts))
+    ledger.current.work.append(ledger.Launch(name, n_threads, counts, selected.device))
 
 
 def record_passes(stream, name, read, written):

@@ -10,6 +10,7 @@ class Launch(NamedTuple):
     name: str
     n_threads: int  # 0 for a copy, or for the work of one of NVIDIA's compiled libraries
     counts: Counts
+    device: int
 
     @property
     def bytes_passed(self):
