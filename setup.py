@@ -1,8 +1,12 @@
 """Builds the kernels once per instruction set. If that fails, the package installs without them."""
 
 import copy
+import os
 import platform
 import runpy
+import shlex
+import shutil
+import sysconfig
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -20,9 +24,23 @@ if platform.machine().lower() in ("x86_64", "amd64"):
     TARGETS["avx2"] = ["-mavx2", "-mfma"]
     TARGETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"]
 
+CACHES = ("ccache", "sccache")
+
+
+def cxx_command():
+    """CXX, behind the compiler cache that it or CC names, if installed. Setuptools ignores CC for C++."""
+    c, cxx = (
+        shlex.split(os.environ.get(name) or sysconfig.get_config_var(name) or "") for name in ("CC", "CXX")
+    )
+    caches = [words[0] for words in (cxx, c) if len(words) > 1 and Path(words[0]).name in CACHES]
+    compiler = cxx[1:] if cxx[:1] == caches[:1] else cxx
+    return shlex.join([*[cache for cache in caches if shutil.which(cache)][:1], *compiler])
+
 
 class BuildEachTarget(build_ext):
     def run(self):
+        if command := cxx_command():
+            os.environ["CXX"] = command
         self.parallel = True
         if self.inplace or self.editable_mode:
             (KERNELS / "lib").mkdir(exist_ok=True)
