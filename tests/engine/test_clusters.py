@@ -3,10 +3,8 @@
 import ipaddress
 import os
 import signal
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import dask
 import dask.array as da
@@ -126,19 +124,3 @@ def test_a_worker_killed_in_mid_run_changes_no_pick(monkeypatch, tmp_path, clien
             go_on.touch()
         assert_finds(job.result(), SPIKES, 3)
     assert busy not in client.nthreads()
-
-
-def test_gpus_start_a_dask_cuda_cluster_on_loopback(monkeypatch):
-    def start(**settings):
-        assert (settings["host"], settings["dashboard_address"]) == ("127.0.0.1", None)
-        raise InterruptedError
-
-    monkeypatch.setitem(sys.modules, "dask_cuda", SimpleNamespace(LocalCUDACluster=start))
-    with pytest.raises(InterruptedError), cluster.local_cluster(None, None, gpus=True):
-        pass
-    monkeypatch.setitem(sys.modules, "dask_cuda", None)
-    with (
-        pytest.raises(gpupick.GpupickError, match="pip install dask-cuda"),
-        cluster.local_cluster(1, 1, True),
-    ):
-        pass

@@ -6,6 +6,9 @@ from time import perf_counter
 
 from gpupick._version import __version__
 
+# Traces in the timed block: enough to fill each backend.
+_N_TIMED = {"cuda": 16384, "native": 256, "numpy": 64}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """It takes none."""
@@ -22,13 +25,18 @@ def run(args: argparse.Namespace) -> int:
     faults = []
     for backend in BACKENDS:
         if reason := why_absent(backend):
-            print(f"{backend:7} absent: {reason}")
-        elif fault := backend != "numpy" and mismatch(backend, tuple(METHODS)):
-            faults.append(fault)
-            print(f"{backend:7} FAULTY on {_hardware(backend)}: {fault}")
+            line = f"absent: {reason}"
+        elif found := [x for method in METHODS if backend != "numpy" and (x := mismatch(backend, (method,)))]:
+            faults += found
+            line = f"FAULTY on {_hardware(backend)}: " + "\n        ".join(found)
         else:
             verdict = "the reference" if backend == "numpy" else "agrees with NumPy"
-            print(f"{backend:7} {_hardware(backend)}; {verdict}; {_speed(backend):.0f} million samples/s")
+            line = f"{_hardware(backend)}; {verdict}; {_speed(backend):.0f} million samples/s"
+        print(f"{backend:7} {line}", flush=True)
+    if not why_absent("cuda"):
+        from gpupick._cli.gpu_report import print_report
+
+        faults += print_report()
     return 1 if faults else 0
 
 
@@ -38,18 +46,22 @@ def _hardware(backend: str) -> str:
     from gpupick._kernels import cuda, native
 
     if backend == "cuda":
-        return ", ".join(cuda.device_names())
+        return cuda.device_names()[cuda.cupy().cuda.runtime.getDevice()]
     return f"{next(iter(native.libraries()))} build" if backend == "native" else f"NumPy {np.__version__}"
 
 
 def _speed(backend: str) -> float:
-    """Of the default picker on one thread, copies included."""
+    """Of the default picker on one thread, in event mode, copies included."""
+    from dataclasses import replace
+
     import numpy as np
 
-    from gpupick._engine.selfcheck import trial_picks, trial_traces
+    from gpupick._engine.selfcheck import trials
 
-    traces = np.tile(trial_traces(64), ({"cuda": 256, "native": 4, "numpy": 1}[backend], 1, 1))
-    trial_picks(backend, "auto", traces)
+    n_different = min(_N_TIMED.values())
+    trial = next(trials("auto", n_different))
+    trial = replace(trial, x=np.tile(trial.x, (_N_TIMED[backend] // n_different, 1, 1)))
+    trial.picks(backend, "auto")
     start = perf_counter()
-    trial_picks(backend, "auto", traces)
-    return traces.size / (perf_counter() - start) / 1e6
+    trial.picks(backend, "auto")
+    return trial.x.size / (perf_counter() - start) / 1e6

@@ -1,13 +1,16 @@
 """Running tasks on a `distributed` cluster, and starting one on this machine."""
 
 import logging
+import os
+import pkgutil
+import platform
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpupick._engine import devices
 from gpupick._engine.backend_choice import choose_backend
@@ -15,7 +18,8 @@ from gpupick._engine.graphs import batches
 from gpupick._engine.memory import Resources, host_memory
 from gpupick._engine.tasks import Done, Task
 from gpupick._errors import GpupickError, MissingExtraError, require
-from gpupick._kernels.backends import BACKENDS
+from gpupick._kernels import cuda
+from gpupick._kernels.backends import BACKENDS, best_on_cpu
 from gpupick._version import __version__
 
 distributed = require("distributed", "cluster", "running on a cluster")
@@ -31,21 +35,33 @@ class Cluster:
     resources: Resources
 
     @classmethod
-    def of(cls, client: Any, backend: str) -> "Cluster":
-        """Asks the workers what they have. The client's own machine may be of another kind."""
+    def of(cls, client: Any, backend: str | None, method: str = "auto") -> "Cluster":
+        """Asks the workers what they have. The client's own machine may be of another kind.
+
+        A `backend` of None stands for the best on their CPUs.
+        """
+
+        def asked(question: Callable[..., Any], arguments: dict[Any, tuple[Any, ...]]) -> list[Any]:
+            options = {"pure": False, "priority": 1}
+            futures = [
+                client.submit(question, *given, workers=place, allow_other_workers=bool(place), **options)
+                for place, given in arguments.items()
+            ]
+            with _explained():
+                return client.gather(futures)
+
         # With no worker yet, a task that any may run makes an adaptive cluster start one.
         places = list(client.nthreads()) or [None]
-        options = {"pure": False, "priority": 1}
-        with _explained():
-            asked = [
-                client.submit(_offer, backend, workers=place, allow_other_workers=bool(place), **options)
-                for place in places
-            ]
-            versions, offers = zip(*client.gather(asked), strict=True)
-        if other := set(versions) - {__version__}:
+        # The question is the standard library's, since another release may lack those below.
+        if other := set(asked(pkgutil.resolve_name, dict.fromkeys(places, ("gpupick:__version__",)))) - {
+            __version__
+        }:
             raise GpupickError(
                 f"a worker has gpupick {other.pop()} and this is {__version__}; install one for all"
             )
+        workers = asked(_introduce, dict.fromkeys(places, (backend in ("auto", "cuda"),)))
+        shares = devices.shared_out({worker.process: worker.gpus for worker in workers})
+        offers = asked(_offer, {x.address: (backend, method, shares.get(x.process)) for x in workers})
         shared = Resources(
             max((offer.backend for offer in offers), key=BACKENDS.index),
             sum(offer.n_threads for offer in offers),
@@ -76,6 +92,10 @@ class Cluster:
         finally:
             for future in running:
                 future.release()
+            if self.resources.backend == "cuda":
+                # Workers outlive the job, and a cluster that has gone needs no clearing up.
+                with suppress(Exception):
+                    self.client.run(cuda.give_memory_back, on_error="ignore")
 
     def _batch_size(self) -> int:
         return _BATCH_PER_THREAD * max(sum(self.client.nthreads().values()), 2)
@@ -87,13 +107,29 @@ class Cluster:
             return self.client.get(graph, keys, sync=False, fifo_timeout="0ms")
 
 
-def _offer(backend: str) -> tuple[str, Resources]:
+class _Worker(NamedTuple):
+    address: str
+    process: tuple[str, int]  # Workers in one process share its GPU, with its streams and its pool.
+    gpus: tuple[devices.Gpu, ...]
+
+
+def _introduce(with_gpus: bool) -> _Worker:
     """Runs on a worker."""
+    machine = platform.node()
+    gpus = devices.visible(machine) if with_gpus else ()
+    return _Worker(distributed.get_worker().address, (machine, os.getpid()), gpus)
+
+
+def _offer(backend: str | None, method: str, share: devices.Share | None) -> Resources:
+    """Runs on a worker, whose tasks from now on go to its `share` of a GPU."""
     worker = distributed.get_worker()
-    n_threads, backend = worker.state.nthreads, choose_backend(backend)
+    n_threads = worker.state.nthreads
     memory = (worker.memory_manager.memory_limit or host_memory()) // n_threads
-    on_gpu = devices.usable_memory(devices.current_device()) if backend == "cuda" else 0
-    return __version__, Resources(backend, n_threads, memory, on_gpu)
+    devices.assign(share.device if share else None)
+    with devices.selected(None):
+        backend = choose_backend(backend, method) if backend else best_on_cpu()
+    on_gpu = devices.usable_memory(share.device) // share.n_processes if share and backend == "cuda" else 0
+    return Resources(backend, n_threads, memory, on_gpu)
 
 
 @contextmanager
@@ -136,12 +172,27 @@ def local_cluster(n_workers: int | None, n_threads: int | None, gpus: bool = Fal
         "scheduler_kwargs": {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
         "silence_logs": logging.ERROR,
     }
+    start = distributed.LocalCluster
     if gpus:
-        try:
-            from dask_cuda import LocalCUDACluster as start
-        except ImportError as error:
-            raise MissingExtraError("a cluster of GPUs needs dask-cuda: pip install dask-cuda") from error
-    else:
-        start, settings["memory_limit"] = distributed.LocalCluster, host_memory() // (n_workers or 1)
+        start, settings["n_workers"] = _dask_cuda(n_workers)
+    settings["memory_limit"] = host_memory() // (settings["n_workers"] or 1)
     with start(**settings) as cluster, distributed.Client(cluster) as client:
         yield client
+
+
+def _dask_cuda(n_wanted: int | None) -> tuple[Any, int]:
+    """Its class of cluster, and the number of workers."""
+    try:
+        from dask_cuda import LocalCUDACluster
+        from dask_cuda.utils import get_n_gpus
+    except ImportError as error:
+        raise MissingExtraError(
+            f"--gpus needs dask-cuda ({error}): pip install 'dask-cuda[cu12]', or [cu13] for CUDA 13"
+        ) from error
+    try:
+        n_gpus = get_n_gpus()
+    except Exception as error:  # NVIDIA's management library has a type for each cause.
+        raise GpupickError(f"dask-cuda finds no GPU ({error}); `gpupick doctor` tells more") from error
+    if (n_wanted or 1) > n_gpus:
+        raise GpupickError(f"--gpus starts one worker for each GPU, and there are {n_gpus}; ask for no more")
+    return LocalCUDACluster, n_wanted or n_gpus

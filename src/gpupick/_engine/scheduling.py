@@ -14,13 +14,14 @@ from dask.local import get_sync
 from dask.system import CPU_COUNT
 
 from gpupick._engine import devices
-from gpupick._engine.backend_choice import choose_backend
+from gpupick._engine.backend_choice import choose_backend, is_small
 from gpupick._engine.graphs import batches
 from gpupick._engine.memory import Resources, host_memory
 from gpupick._engine.plan import Plan
 from gpupick._engine.tasks import Done, Task
 from gpupick._errors import GpupickError
 from gpupick._kernels import cuda, on_device
+from gpupick._kernels.backends import best_on_cpu
 
 # Threads wait for the slowest at the end of each batch.
 _BATCH_PER_THREAD = 64
@@ -41,14 +42,18 @@ def choose_scheduler(backend: str, plans: Sequence[Plan]) -> Scheduler:
     resident = next((plan.corner for plan in plans if on_device(plan.corner)), None)
     # A CuPy array stays in its process, and in the thread that knows its stream.
     get = get_sync if resident is not None or _in_worker() else _configured()
+    n_samples = sum(plan.n_samples(part) for plan in plans for part in plan.parts_left())
+    stays_on_cpu = backend == "auto" and is_small(n_samples, [plan.corner for plan in plans])
+    method = plans[0].work.picker.name if plans else "auto"
     if hasattr(client := getattr(get, "__self__", None), "scheduler_info"):
         from gpupick._engine.cluster import Cluster
 
-        cluster = Cluster.of(client, backend)
+        cluster = Cluster.of(client, None if stays_on_cpu else backend, method)
         for plan in plans:
             plan.least_memory(cluster.resources)
         return cluster
-    machine = Resources(choose_backend(backend), _n_threads(get), host_memory())
+    backend = best_on_cpu() if stays_on_cpu else choose_backend(backend, method)
+    machine = Resources(backend, _n_threads(get), host_memory())
     if machine.backend == "cuda":
         device = devices.current_device() if resident is None else resident.device.id
         n_threads = min(machine.n_threads, _THREADS_PER_GPU)

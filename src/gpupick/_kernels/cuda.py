@@ -71,7 +71,7 @@ def turn(samples: Array) -> Iterator[None]:
         plans = xp.fft.config.get_plan_cache()
         n_plans, stream = plans.get_curr_size(), idle.get()
         try:
-            with xp.cuda.get_current_stream() if on_device(samples) else stream, _with_memory_errors():
+            with xp.cuda.get_current_stream() if on_device(samples) else stream, with_memory_errors():
                 yield
         finally:
             idle.put(stream)
@@ -131,7 +131,7 @@ def _pinned(samples: np.ndarray) -> np.ndarray:
 
 
 @contextmanager
-def _with_memory_errors() -> Iterator[None]:
+def with_memory_errors() -> Iterator[None]:
     """Only CuPy's pool raises a MemoryError. The runtime, the driver and cuFFT have errors of their own."""
     try:
         yield
