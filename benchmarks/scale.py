@@ -1,6 +1,6 @@
 """Does a job scale? Peak memory and time on a large lazy array and on a tenth of it, and a month's start.
 
-    python benchmarks/scale.py [--gigabytes 20] [--method auto] [--rate 100] [--threads 2]
+    python benchmarks/scale.py [--gigabytes 20] [--method auto] [--rate 100] [--threads 2] [--neighbors 0]
 
 Each trial runs in a process of its own, so that its peak memory is its own. The exit code is 1 if a
 limit is missed.
@@ -26,6 +26,10 @@ N_CHANNELS, MONTH_CHANNELS = 2048, 10_000
 MONTH, EVENT_INTERVAL = 30 * 86400, 600
 
 
+def parameters(args):
+    return {} if args.neighbors is None else {"neighbors": args.neighbors}
+
+
 def whole_job(args, gigabytes):
     """Seconds, peak bytes, and the share of the true P onsets that have a pick within half a second."""
     duration = gigabytes * 1e9 / 4 / N_CHANNELS / args.rate
@@ -35,7 +39,7 @@ def whole_job(args, gigabytes):
     )
     pick, start = gpupick.pick, time.perf_counter()
     with dask.config.set(num_workers=args.threads):
-        picks = pick(data, args.method)
+        picks = pick(data, args.method, **parameters(args))
     seconds = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     found, true = (
@@ -62,7 +66,7 @@ def first_picks(args):
     month.data = month.data.map_blocks(with_opening, opening=opening.values.copy, meta=month.data._meta)
     try:
         with dask.config.set(num_workers=args.threads), FirstPicks():
-            gpupick.pick(month, args.method, progress=False)
+            gpupick.pick(month, args.method, progress=False, **parameters(args))
     except InterruptedError:
         return time.perf_counter() - start
 
@@ -82,6 +86,7 @@ def main():
     parser.add_argument("--method", default="auto")
     parser.add_argument("--rate", type=float, default=100, help="in Hz")
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--neighbors", type=int, help="of auto; by default it chooses")
     args = parser.parse_args()
 
     print(f"{args.method} at {args.rate:g} Hz, {args.threads} of {os.cpu_count()} {platform.machine()} cores")

@@ -37,6 +37,7 @@ def fibre():
     return data.compute(), onsets
 
 
-def fast_fibre():
-    """A labelled section of 500 channels and 10 minutes at 1 kHz, with one event."""
-    return synthetic.das_section(500, 600, sampling_rate=1000)[0].compute()
+def time_major_fibre(rate, n_channels):
+    """Ten minutes with one event, laid out in memory as interrogators write it, and its onsets."""
+    data, onsets = synthetic.das_section(n_channels, 600, sampling_rate=rate)
+    return data.copy(data=np.asfortranarray(data)), onsets

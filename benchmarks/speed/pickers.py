@@ -8,6 +8,7 @@ import pywt
 from obspy.signal.filter import bandpass
 from obspy.signal.trigger import ar_pick, classic_sta_lta, trigger_onset
 from operations import WINDOW, rolling_kurtosis
+from scipy.signal import butter, sosfilt
 from timing import Race, Side
 
 import gpupick
@@ -24,13 +25,13 @@ def picking(name, x, method="auto", mode="continuous", n_threads=1, backend="nat
     return Side(name, partial(gpupick.pick, x, method, **options), x.size, n_threads)
 
 
-def finds(onsets, share=0.8):
+def finds(onsets, share=0.8, n_samples=RATE):
     """A check that our picks are the generated ones, for races whose sides run different methods."""
 
     def check(picks, _):
         truth = onsets[onsets["phase"] == min(picks["phase"])]
         pairs = truth.merge(picks, on=["trace", "phase"])
-        n_found = ((pairs["sample_x"] - pairs["sample_y"]).abs() <= RATE).sum()
+        n_found = ((pairs["sample_x"] - pairs["sample_y"]).abs() <= n_samples).sum()
         assert n_found >= share * len(truth), f"only {n_found} of {len(truth)} onsets were found"
 
     return check
@@ -53,9 +54,22 @@ def triggers(x, band=None):
     return [trigger_onset(classic_sta_lta(trace, 100, 1000), 4, 1.5) for trace in traces]
 
 
-def at_one_kilohertz():
-    run = partial(picking, x=inputs.fast_fibre(), sampling_rate=1000)
-    return Race(run("`auto` with `neighbors`, 1 kHz"), run("`auto` without", neighbors=0), 0.5)
+def scipy_triggers(x, rate):
+    """The filter is designed once, and each trace is contiguous, which is the best case for the peer."""
+    sections = butter(4, (2, 20), "bandpass", fs=rate, output="sos")
+    n_short, n_long = round(rate), round(10 * rate)
+    return [trigger_onset(classic_sta_lta(sosfilt(sections, trace), n_short, n_long), 4, 1.5) for trace in x]
+
+
+def on_a_fibre(rate, n_channels, target):
+    fibre, onsets = inputs.time_major_fibre(rate, n_channels)
+    few = np.ascontiguousarray(fibre[:: n_channels // 32])
+    return Race(
+        picking(f"`auto` on a time-major fibre, {rate:,g} Hz", fibre, sampling_rate=rate),
+        Side("SciPy band-pass, ObsPy STA/LTA and trigger", partial(scipy_triggers, few, rate), few.size),
+        target,
+        finds(onsets, n_samples=rate),
+    )
 
 
 def races():
@@ -64,7 +78,7 @@ def races():
     few = records[:32]
     ar = Side("ObsPy `ar_pick`", lambda: [ar_pick(*each, RATE, *AR_PICK_SETTINGS) for each in few], few.size)
     yield Race(
-        picking("`auto`, three components, event mode", records, mode="event"), ar, 25, finds(record_onsets)
+        picking("`auto`, three components, event mode", records, mode="event"), ar, 35, finds(record_onsets)
     )
     yield Race(
         picking("`auto`, one component, continuous", continuous),
@@ -72,19 +86,19 @@ def races():
         1,
         finds(onsets),
     )
-    fibre, fibre_onsets = inputs.fibre()
-    yield Race(
-        picking("`auto` with `neighbors`", fibre),
-        picking("`auto` without", fibre, neighbors=0),
-        0.5,
-        finds(fibre_onsets),
-    )
-    yield at_one_kilohertz()
+    yield on_a_fibre(100, 2000, 1)
+    yield on_a_fibre(1000, 1000, 5)
     yield Race(
         picking("`swt_kurtosis`, event mode", section, "swt_kurtosis", "event"),
         Side("`pywt.swt` and pandas' kurtosis", partial(kurtosis_picks, section[:256]), section[:256].size),
         35,
         same_onsets,
+    )
+    quiet = np.random.default_rng(0).standard_normal(section.shape, np.float32)
+    yield Race(
+        picking("`swt_kurtosis`, event mode, pure noise", quiet, "swt_kurtosis", "event"),
+        Side("`pywt.swt` and pandas' kurtosis", partial(kurtosis_picks, quiet[:256]), quiet[:256].size),
+        35,
     )
     yield Race(
         picking("`sta_lta`, continuous", continuous, "sta_lta"),

@@ -69,9 +69,10 @@ def test_a_job_that_is_stopped_again_goes_on_where_it_was(monkeypatch, tmp_path)
     parts.clear()
     path = released("stations", tmp_path)
     before = stored_picks(path)
-    with monkeypatch.context() as patch, dask.config.set(num_workers=1), pytest.raises(KeyboardInterrupt):
+    with monkeypatch.context() as patch, dask.config.set(num_workers=1):
         watch_tasks(patch, interrupt_after=1)
-        resumed("stations", path)
+        with pytest.raises(KeyboardInterrupt):
+            resumed("stations", path)
     assert_same(resumed("stations", path), expected)
     assert lanes_of(parts) == needed
     assert stored_picks(path).tobytes() == before.tobytes()  # 0.1.0 would see only its own parts.

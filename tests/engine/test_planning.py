@@ -93,9 +93,9 @@ def test_chunks_are_computed_about_once(monkeypatch, chunks, reach):
 
 
 @pytest.mark.parametrize("reach", [0, 1])
-def test_wide_short_chunks_are_swept_a_few_times_to_save_memory(monkeypatch, reach):
+def test_wide_short_chunks_are_computed_a_few_times_to_save_memory(monkeypatch, reach):
     shrink_tasks(monkeypatch, task=2**15)
-    monkeypatch.setattr(plan, "_PILE_BYTES", 1)
+    monkeypatch.setattr(plan, "_HELD_BYTES", 1)
     data, spikes = spiky(128, 4000)
     lazy, computed = counting(data, (-1, 500))
     assert_finds(pick_spikes(lazy, reach), spikes, reach)

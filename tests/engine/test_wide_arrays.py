@@ -1,4 +1,4 @@
-"""Arrays too wide to hold are decimated as they are read, and the steps along a fibre are taken on the way."""
+"""Arrays too wide to hold are decimated as they are read, after any steps along the fibre."""
 
 from itertools import pairwise
 
@@ -13,7 +13,7 @@ from support.released_jobs import arrivals
 from support.signals import noise
 
 import gpupick
-from gpupick._engine import plan, waveforms
+from gpupick._engine import piecewise, plan, waveforms
 from gpupick._engine.blocks import Work
 from gpupick._engine.fibre import FibreSteps
 from gpupick._engine.patchwork import Patchwork
@@ -35,9 +35,9 @@ def picked(data, **options):
 @pytest.fixture
 def largest_read(monkeypatch):
     """Makes small data too large to hold, and keeps the size of every array that pieces are joined to."""
-    for module in (plan, waveforms):
+    for module in (piecewise, waveforms):
         monkeypatch.setattr(module, "SAMPLES_AT_ONCE", 2**17)
-    monkeypatch.setattr(plan, "_PILE_BYTES", 1)
+    monkeypatch.setattr(plan, "_HELD_BYTES", 1)
     sizes, join = [], Patchwork.__getitem__
 
     def watched(patchwork, index):
@@ -61,7 +61,7 @@ def largest_read(monkeypatch):
     ids=str,
 )
 def test_chunks_that_are_never_held_together_give_the_same_picks(monkeypatch, largest_read, options):
-    monkeypatch.setattr(plan, "_PICKING_BYTES", 10**7)
+    monkeypatch.setattr(piecewise, "_PICKING_BYTES", 10**7)
     assert_same(picked(da.from_array(DATA, (25, 3001)), **options), picked(DATA, **options))
     assert max(largest_read) < DATA.size / 4
 
@@ -74,11 +74,11 @@ def test_files_that_are_never_held_together_give_the_same_picks(largest_read, tm
 
 
 def test_chunks_that_share_their_making_are_not_made_one_by_one(monkeypatch):
-    monkeypatch.setattr(plan, "_PILE_BYTES", 1)
+    monkeypatch.setattr(plan, "_HELD_BYTES", 1)
     calls = []
     made = dask.delayed(lambda: calls.append(None) or DATA)()
     assert_same(picked(da.from_delayed(made, DATA.shape, DATA.dtype).rechunk((-1, 3001))), picked(DATA))
-    assert len(calls) <= plan._MOST_SWEEPS
+    assert len(calls) <= plan._MOST_PASSES
 
 
 def test_measures_are_taken_at_the_full_rate(backend):

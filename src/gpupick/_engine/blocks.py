@@ -32,7 +32,7 @@ _LARGEST_WIDE_UPLOAD = 2**30  # bytes
 
 class Found(NamedTuple):
     rows: np.ndarray  # of dtype ROW
-    live: np.ndarray  # (trace, component): whether it ever moved
+    live: np.ndarray  # (trace, component): whether it was anywhere not dead
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ class Work:
             working = waveforms.at_working_rate(self.grid, segments, widened(own, halo, given))
             for run in self.grid.alike(segments):
                 for band in divided(own, max(n_at_once // len(run), 1) if n_at_once else len(own)):
-                    columns, moved = self._picked(working.of(widened(band, halo, given)), run, band)
-                    live[inside(band, own)] |= moved
+                    columns, live_here = self._picked(working.of(widened(band, halo, given)), run, band)
+                    live[inside(band, own)] |= live_here
                     parts.append(columns)
             del working
             columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -153,7 +153,7 @@ class Work:
         return lanes, Block.of(lanes, self.rate, working.traces, grid.factor)
 
     def _picked(self, working: WorkingRate, segments: range, own: range) -> tuple[Columns, np.ndarray]:
-        """The picks that the segments own on these traces, and which of their components moved."""
+        """The picks that the segments own on these traces, and which of their components are live."""
         grid, picker = self.grid, self.picker
         lanes, block = self.prepare(working, segments)
         onsets = picker._pick_event(block) if self.mode == "event" else picker._pick_continuous(block)
@@ -175,5 +175,5 @@ class Work:
         keep &= (live.all(axis=1) if picker.needs_horizontals else live.any(axis=1))[lane]
         sample = (segments.start + segment) * grid.core + in_core - grid.lags_of(working.traces)[row]
         columns |= {"trace": trace, "sample": sample, "live": live[lane]}
-        moved = live.reshape(len(segments), block.n_traces, -1).any(axis=0)[inside(own, working.traces)]
-        return {name: x[keep] for name, x in columns.items()}, moved
+        live_here = live.reshape(len(segments), block.n_traces, -1).any(axis=0)[inside(own, working.traces)]
+        return {name: x[keep] for name, x in columns.items()}, live_here

@@ -52,18 +52,18 @@ class Chunks:
         return ChunkedCut(self, pieces, shape_of(box))
 
     def bands(self, traces: range, n_wanted: int, n_most: int, halo: int) -> Iterator[tuple[int, range]]:
-        """Runs of traces that end with a chunk, cut into numbered sweeps if they exceed `n_most`.
+        """Runs of traces that end with a chunk, cut into numbered passes if they exceed `n_most`.
 
-        They end `halo` early, so that a band needs a sliver of the chunks before it and none of those
+        They end `halo` early, so that a band needs a few traces of the chunks before it and none of those
         after, which would have to wait in memory for their own turn.
         """
         edges, start = self.edges[0], traces.start
         while start < traces.stop:
             edge = edges[min(bisect_left(edges, start + halo + n_wanted), len(edges) - 1)]
             stop = min(edge - halo if edge < edges[-1] else edge, traces.stop)
-            # The last band is wider by the halo, which is no reason for another sweep.
-            n_sweeps = max(-(-(stop - start - halo) // n_most), 1)
-            cuts = [start + (stop - start) * sweep // n_sweeps for sweep in range(n_sweeps + 1)]
+            # The last band is wider by the halo, which is no reason for another pass.
+            n_passes = max(-(-(stop - start - halo) // n_most), 1)
+            cuts = [start + (stop - start) * number // n_passes for number in range(n_passes + 1)]
             yield from enumerate(starmap(range, pairwise(cuts)))
             start = stop
 

@@ -41,7 +41,7 @@ def at_full_rate(picks: Columns, waveforms: Waveforms, picker: Picker, grid: Gri
                 StraightRuns.of(grid.n_unit),
             )
             xp, given = namespace(samples), picks | {"sample": picks["sample"] - start}
-            # A component that moves in its segment and not in this window is in a gap here.
+            # A component that is live in its segment and not in this window is in a gap here.
             lost = xp.asarray(picks["live"][some]) & (lanes.live == 0)
             lanes = lanes._replace(n_missing=xp.where(lost[:, :, None], np.float32(FRAME), lanes.n_missing))
             block = PickWindows.of(lanes, rate, range(len(some)), grid.factor)

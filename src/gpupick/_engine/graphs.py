@@ -22,8 +22,8 @@ class Batch(NamedTuple):
 def batches(tasks: Iterable[tuple[Task, Any]], size: Callable[[], int]) -> Iterator[Batch]:
     """`size` is asked before each batch, because a cluster can grow and shrink."""
     name, numbers = f"gpupick-{uuid.uuid4().hex}", count()
-    for _, sweep in groupby(tasks, lambda pair: pair[0].sweep):
-        numbered = zip(numbers, sweep, strict=False)
+    for _, group in groupby(tasks, lambda pair: pair[0].group):
+        numbered = zip(numbers, group, strict=False)
         while (batch := _next_batch(name, numbered, size())).keys:
             yield batch
 

@@ -72,7 +72,7 @@ class Job:
         on_problems: Callable[[Sequence[Problem]], None] | None = None,
     ) -> Outcome:
         """`on_problems` may raise to stop the job. The checkpoint stays, for the caller to remove."""
-        harvest = _Harvest(self, on_problems)
+        results = _Results(self, on_problems)
         scheduler = choose_scheduler(backend, self.plans)
         resources = scheduler.resources
         with ExitStack() as stack, recycling():
@@ -81,27 +81,27 @@ class Job:
                 store = Checkpoint(checkpoint, self._described(resources.backend), self.asked, resume)
                 stack.callback(store.close)
                 for done, core in store.inherited():
-                    harvest.inherit(done, core)
-                saved = [inherited.finished_parts() for inherited in harvest.inherited]
-                harvest.n_samples = sum(sum(map(plan.n_samples, saved[plan.number])) for plan in self.plans)
+                    results.inherit(done, core)
+                saved = [inherited.finished_parts() for inherited in results.inherited]
+                results.n_samples = sum(sum(map(plan.n_samples, saved[plan.number])) for plan in self.plans)
                 for done in store.saved():
-                    harvest.add(done)
+                    results.add(done)
                     saved[done.recording].append(done.part)
             left = [(plan, plan.parts_left(saved[plan.number])) for plan in self.plans]
             n_left = sum(plan.n_samples(part) for plan, parts in left for part in parts)
-            n_saved = harvest.n_samples
-            meter = stack.enter_context(closing(Progress(n_saved + n_left, n_saved, progress)))
+            n_saved = results.n_samples
+            progress_bar = stack.enter_context(closing(Progress(n_saved + n_left, n_saved, progress)))
 
             def on_done(done: Done) -> None:
-                n_samples = harvest.add(done)
+                n_samples = results.add(done)
                 if store is not None:
                     store.save(done)
-                meter.advance(n_samples, harvest.n_rows)
+                progress_bar.advance(n_samples, results.n_rows)
 
             tasks = chain.from_iterable(plan.tasks(parts, resources, n_left) for plan, parts in left)
             scheduler.run(tasks, on_done)
         outcome = Outcome(
-            joined(harvest.tables()), sorted(harvest.problems), harvest.unusable(), resources, meter
+            joined(results.tables()), sorted(results.problems), results.unusable(), resources, progress_bar
         )
         outcome.picks.attrs = provenance(self.picker, self.mode, resources.backend) | {
             "skipped": outcome.skipped()
@@ -137,7 +137,7 @@ def _named(recording: Recording) -> str:
     return f"{stations} ({recording.sampling_rate:g} Hz, from {traces['start'].min():%Y-%m-%d %H:%M:%S})"
 
 
-class _Harvest:
+class _Results:
     """What the tasks have found so far."""
 
     def __init__(self, job: Job, on_problems: Callable[[Sequence[Problem]], None] | None):

@@ -15,10 +15,10 @@ from gpupick._errors import GpupickError
 from gpupick._kernels.cuda import N_STREAMS
 
 MEMORY_SETTING = "gpupick.memory"
-# What the hungriest picker needs for each sample that it works on.
+# What the most demanding picker needs for each sample that it works on.
 _WORKING_BYTES = {"numpy": 128, "native": 64, "cuda": 60}
 _STORED_BYTES = 4
-# In continuous mode the hungry steps run on windows only. A GPU needs every lane that it can get.
+# In continuous mode the costly steps run on windows only. A GPU needs every lane that it can get.
 _CONTINUOUS_GPU_BYTES = 28
 # A thread's memory holds a task's samples, a copy made while reading them, a block, and all the rest.
 _QUARTERS = 4

@@ -17,11 +17,10 @@ from gpupick._engine.blocks import Work
 from gpupick._engine.chunks import Chunks
 from gpupick._engine.fibre import AlongFibre
 from gpupick._engine.memory import Resources, least_memory
-from gpupick._engine.parts import TILE, WIDTH_PER_HALO, Part, divided, inside, remaining
-from gpupick._engine.patchwork import UnreadPatchwork
+from gpupick._engine.parts import TILE, WIDTH_PER_HALO, Part, divided, remaining
+from gpupick._engine.piecewise import Piecewise
 from gpupick._engine.recording import Recording, Samples, Unread
 from gpupick._engine.tasks import Blocks, Task
-from gpupick._engine.waveforms import SAMPLES_AT_ONCE
 from gpupick._errors import warn
 from gpupick._kernels import on_device
 from gpupick.pickers._base import Picker
@@ -37,11 +36,9 @@ _GPU_LANES = 2**16
 _SEGMENTS_PER_READ = 4
 # A band of a dask array is followed for this many tasks or chunks before the next band has its turn.
 _STEPS_PER_RUN, _STEPS_PER_LINKED_RUN = 16, 2
-# Dask chunks are computed up to four times if that keeps the samples in waiting under this, per thread.
-_PILE_BYTES, _MOST_SWEEPS = 400 * 10**6, 4
-# A task that would hold more than that pile keeps only decimated samples: this many bytes of them, and then
-# this many for the picker to work in.
-_DECIMATED_BYTES, _PICKING_BYTES = 300 * 10**6, 1000 * 10**6
+# The samples that a thread should hold at the full rate. To stay under it, tasks decimate theirs piece by
+# piece where they can, and else dask chunks are computed in up to four passes, each for some of the traces.
+_HELD_BYTES, _MOST_PASSES = 400 * 10**6, 4
 
 
 @dataclass(frozen=True)
@@ -102,24 +99,24 @@ class Plan:
             source = Chunks(source.cut(slice(0, n_traces), slice(0, n_samples)))
         share, n_lanes = self._task_lanes(resources, n_in_job)
         most = 2**62 if on_device(self.corner) else resources.most_read(self._lane_bytes)
+        piecewise = Piecewise(self.samples, work, resources, blocks)
         cut, in_pieces = source.cut, self._is_read_in_pieces(source, most)
         if in_pieces:
-            cut = source.unread if isinstance(source, Chunks) else self._unread_in_pieces
+            cut = source.unread if isinstance(source, Chunks) else piecewise.cut
         if in_pieces or work.needs_all_traces:
-            blocks = blocks._replace(n_at_once=self._n_at_once(blocks, resources))
-        swept: Iterable[tuple[int, Part]]
+            blocks = blocks._replace(n_at_once=piecewise.n_at_once())
+        grouped: Iterable[tuple[int, Part]]
         for whole in parts:
             if in_pieces:
-                swept = zip(repeat(0), self._reduced(whole, resources, share))
+                grouped = zip(repeat(0), piecewise.parts(whole, share))
             elif isinstance(source, Chunks):
-                swept = self._along_chunks(whole, source, min(n_lanes, most), most, resources.n_threads)
+                grouped = self._along_chunks(whole, source, min(n_lanes, most), most, resources.n_threads)
             else:
-                swept = zip(repeat(0), self._divided(whole, min(n_lanes, most), share, most))
-            for sweep, part in swept:
-                task = Task(
-                    self.number, work, blocks, part, work.needed_for(part.traces, range(n_traces)), sweep
-                )
-                yield task, cut(slice(task.traces.start, task.traces.stop), task.times)
+                grouped = zip(repeat(0), self._divided(whole, min(n_lanes, most), share, most))
+            for group, part in grouped:
+                traces = work.needed_for(part.traces, range(n_traces))
+                task = Task(self.number, work, blocks, part, traces, group)
+                yield task, cut(slice(traces.start, traces.stop), task.times)
 
     @cached_property
     def _shape(self) -> tuple[int, int, int]:
@@ -175,41 +172,11 @@ class Plan:
         if work.needs_all_traces:
             n_together = n_traces
         n_together = min(max(n_together, WIDTH_PER_HALO * self._halo), n_traces)
-        return can and n_together > min(max(_PILE_BYTES // self._lane_bytes, TILE), most)
+        return can and n_together > min(max(_HELD_BYTES // self._lane_bytes, TILE), most)
 
     @property
     def _has_files_of_all_traces(self) -> bool:
         return self.recording.samples.time_major or "distance" in self.recording.traces
-
-    def _reduced(self, whole: Part, resources: Resources, share: int) -> Iterator[Part]:
-        """For tasks that are read in pieces. Where all traces come together, each takes all it can hold."""
-        lane_bytes = self._lane_bytes // self.work.grid.factor
-        most = resources.most_read(lane_bytes)
-        if resources.backend == "cuda":
-            most = min(most, resources.most_picked(self.work, self._lane_samples, resident=True))
-        n_lanes = min(max(_DECIMATED_BYTES // lane_bytes, TILE), share)
-        if self.recording.samples.time_major or len(whole.traces) < 2 * n_lanes:
-            n_lanes = len(whole.traces)
-        return whole.wide(min(n_lanes, most), most, self._halo, self._shape[0])
-
-    def _n_at_once(self, blocks: Blocks, resources: Resources) -> int:
-        """In a task that is read in pieces, the picker is given fewer lanes than would be fastest."""
-        room = blocks.most_lanes
-        if resources.backend != "cuda":
-            room = min(room, _PICKING_BYTES // resources.block_bytes(self.work, self._lane_samples))
-        if self._shape[0] <= min(max(room, self._wanted_lanes), blocks.most_lanes):
-            room = self._shape[0] + 2 * self._halo
-        n_own = max(room - 2 * self._halo, min(2 * self._halo, blocks.most_lanes - 2 * self._halo), 1)
-        return min(n_own, max(blocks.n_lanes, WIDTH_PER_HALO * self._halo))
-
-    def _unread_in_pieces(self, traces: slice, times: slice) -> UnreadPatchwork:
-        shape = (traces.stop - traces.start, self._shape[1], times.stop - times.start)
-        step = max(SAMPLES_AT_ONCE // (shape[0] * shape[1]), 1)
-        pieces = [
-            slice(start, min(start + step, times.stop)) for start in range(times.start, times.stop, step)
-        ]
-        boxes = [(slice(0, shape[0]), slice(0, shape[1]), inside(piece, times)) for piece in pieces]
-        return UnreadPatchwork(boxes, [self.samples.cut(traces, piece).read for piece in pieces], shape)
 
     def _divided(self, whole: Part, n_lanes: int, share: int, most: int) -> Iterator[Part]:
         if not isinstance(self.corner, Unread):
@@ -240,14 +207,14 @@ class Plan:
     ) -> Iterator[tuple[int, Part]]:
         """Tasks that share chunks follow one another, so that each chunk is computed once and soon freed.
 
-        Short chunks pile up until they span a segment. Where that pile would be large, their traces are
-        taken in several sweeps, each of which computes the chunks again.
+        Short chunks are held until they span a segment. Where that would take much memory, their traces
+        are taken in several passes, each of which computes the chunks again.
         """
         segments_per_chunk = min(ceil(chunks.n_samples / self.work.grid.core), len(whole.segments))
         n_wanted = max(n_lanes // segments_per_chunk // 2, WIDTH_PER_HALO * self._halo, 1)
         n_held = len(whole.traces)
         if 2 * chunks.n_samples < min(self.work.grid.length, self._shape[2]):
-            n_held = max(_PILE_BYTES * n_threads // self._lane_bytes, ceil(chunks.n_traces / _MOST_SWEEPS))
+            n_held = max(_HELD_BYTES * n_threads // self._lane_bytes, ceil(chunks.n_traces / _MOST_PASSES))
             n_held = min(max(n_held, n_lanes, n_wanted), most * n_threads)
         bands = list(chunks.bands(whole.traces, n_wanted, n_held, self._halo))
         step = max(n_lanes // len(bands[0][1]), segments_per_chunk)
@@ -255,6 +222,6 @@ class Plan:
         linked = self._halo > 0 and len(bands) > 1
         runs = divided(whole.segments, (_STEPS_PER_LINKED_RUN if linked else _STEPS_PER_RUN) * step)
         for run, segments in enumerate(runs):
-            for sweep, traces in bands:
+            for number, traces in bands:
                 parts = Part(traces, segments).wide(n_lanes, most, self._halo, self._shape[0])
-                yield from zip(repeat(sweep + linked * run * len(bands)), parts)
+                yield from zip(repeat(number + linked * run * len(bands)), parts)

@@ -41,7 +41,7 @@ class Task:
     blocks: Blocks
     part: Part
     traces: range  # the part's, and those that bear on their picks
-    sweep: int  # tasks of different sweeps must not share dask chunks, which would pile up in memory
+    group: int  # tasks of different groups must not share dask chunks, which would then wait in memory
 
     @property
     def times(self) -> slice:

@@ -20,6 +20,7 @@ from gpupick._kernels.arguments import (
 )
 from gpupick._kernels.arrays import Array, memory_order
 from gpupick._kernels.cuda import FROM_EXTRA, cupy
+from gpupick._kernels.cuda_timing import launching
 from gpupick._kernels.entry_points import module_source
 from gpupick._kernels.sources import Kernel
 
@@ -52,7 +53,9 @@ def run(kernel: Kernel, values: list[Any], grid: tuple[int, ...]) -> list[Array]
             flat += [time_major, *map(np.int32, rows_and_length(value))]
             outputs += [xp.moveaxis(time_major, -1, 0)] if kind in OUTPUTS else []
     if n_lanes:
-        _function(xp, kernel)((-(-n_lanes // THREADS_PER_BLOCK),), (THREADS_PER_BLOCK,), tuple(flat))
+        function = _function(xp, kernel)
+        with launching(kernel.name):
+            function((-(-n_lanes // THREADS_PER_BLOCK),), (THREADS_PER_BLOCK,), tuple(flat))
     return outputs
 
 

@@ -27,7 +27,7 @@ class Lanes(NamedTuple):
     x: Array  # (lane, component, time): gaps filled, mean removed, within +-2; zero if the component is dead
     n_missing: Array  # (lane, component, frame): samples that were filled in
     gain: Array  # (lane,): what the input was multiplied by
-    live: Array  # (lane, component): 1 if the component moves, else 0
+    live: Array  # (lane, component): 1 if the component varies, else 0
     lead: Array  # (lane,): its first live component
 
 

@@ -52,10 +52,10 @@ def stored_rounding(dtype: np.dtype) -> float:
 
 
 def in_straight_run(x: np.ndarray, runs: StraightRuns) -> np.ndarray:
-    """Runs that bend by no more than their rounding, and do not go both up and down. Zeros have their own rule.
+    """Runs that bend by no more than their rounding, and do not go both up and down.
 
     A run does not count if the data before it, or failing that after it, are smooth too. That keeps quiet,
-    coarsely digitised data, which hardly flicker until the P arrives.
+    coarsely digitised data, which hardly flicker until the P arrives. Zeros have their own rule.
     """
     finite, here = np.isfinite(x), x[:, 1:-1]
     level = x.sum(axis=1, where=finite, dtype=np.float64) / np.maximum(finite.sum(axis=1), 1)

@@ -24,7 +24,7 @@ struct Survey {
       lowest = minimum(x[t], lowest), highest = maximum(x[t], highest), part += x[t];
       nearest = minimum(absolute(x[t] - zero), nearest);
     }
-    const Mask is_huge = maximum(highest - zero, zero - lowest) > 0.99f * kSentinel;
+    const Mask is_huge = maximum(highest - zero, zero - lowest) > kNearly * kSentinel;
     if (any(!is_finite(part) | (nearest == 0.f) | is_huge)) return false;
     low = lowest, high = highest, sum += part, n_usable += x.n, run = splat(0);
     return true;
@@ -53,7 +53,7 @@ struct Survey {
     return any((n_finite < x.n) | (longest >= kZeroRun));
   }
 
-  LANE Mask moves() const { return high > low; }
+  LANE Mask varies() const { return high > low; }
 
   // Zeros count if they lie among the other values.
   LANE Real mean() const {
@@ -66,9 +66,9 @@ struct Survey {
 // stretch gives the same result, so lanes can share them.
 LANE void repair(Out x, Survey survey, IntIn suspect, int n_mirror, IntScratch marks, Out n_missing) {
   for (int frame = 0; frame < n_missing.n; ++frame) n_missing[frame] = splat(0.f);
-  const Mask stray_zeros = survey.moves() & far_from_zero(survey.low, survey.high, survey.zero) & (survey.n_zeros > 0);
-  const Mask holed = survey.moves() & ((survey.n_usable + survey.n_zeros < x.n) | (survey.n_zeros >= kZeroRun));
-  if (!any(stray_zeros | holed)) return;
+  const Mask stray_zeros = survey.varies() & far_from_zero(survey.low, survey.high, survey.zero) & (survey.n_zeros > 0);
+  const Mask has_gaps = survey.varies() & ((survey.n_usable + survey.n_zeros < x.n) | (survey.n_zeros >= kZeroRun));
+  if (!any(stray_zeros | has_gaps)) return;
   const auto needs_repair = [&](int chunk) { return any(stray_zeros | (suspect[chunk] > 0)); };
   const int margin = kZeroRun + n_mirror;
   for (int chunk = 0; chunk < suspect.n;) {
@@ -78,7 +78,7 @@ LANE void repair(Out x, Survey survey, IntIn suspect, int n_mirror, IntScratch m
     for (; chunk < suspect.n && chunk * kChunk - margin < end; ++chunk)
       if (needs_repair(chunk)) end = (chunk + 1) * kChunk + margin;
     const Out stretch = x.part(begin, least(end, x.n) - begin);
-    mark_zeros(stretch, survey.zero, stray_zeros, survey.moves());
+    mark_zeros(stretch, survey.zero, stray_zeros, survey.varies());
     fill_gaps(stretch, n_mirror, marks,
               [&](int t, Mask filled) { n_missing[unsigned(begin + t) / kFrame] += where(filled, 1.f, 0.f); });
   }
@@ -115,7 +115,7 @@ KERNEL(condition, Stored samples, IntIn trace, IntIn start, int n_mirror, int n_
       suspect[from / kChunk] = splat(int(survey.take(chunk_at(from), next)));
       probes.take(row, from + chunk_at(from).n, -level, runs);
     }
-    const Mask may_be_filled = survey.moves() & (probes.most >= n_straight / kProbeStep);
+    const Mask may_be_filled = survey.varies() & (probes.most >= n_straight / kProbeStep);
     if (any(may_be_filled) && mark_straight_runs(row, -level, runs, may_be_filled, marks)) {
       survey = Survey{-level};
       for (int from = 0; from < row.n; from += kChunk)
@@ -123,15 +123,15 @@ KERNEL(condition, Stored samples, IntIn trace, IntIn start, int n_mirror, int n_
     }
     repair(raw.row(c), survey, suspect, n_mirror, marks, n_missing.row(c));
     means[c] = survey.mean();
-    widest = maximum(where(survey.moves(), survey.high - survey.low, 0.f), widest);
-    live[c] = where(survey.moves(), 1, 0);
-    lead[0] = where(survey.moves(), c, lead[0]);
+    widest = maximum(where(survey.varies(), survey.high - survey.low, 0.f), widest);
+    live[c] = where(survey.varies(), 1, 0);
+    lead[0] = where(survey.varies(), c, lead[0]);
   }
   const Real scale = gain[0] = unit_gain(widest);
   for (int c = 0; c < x.n_rows; ++c) {
     const In row = raw.row(c);
     const Real mean = means[c];
-    const Mask moves = live[c] > 0;
-    fill_row(x, c, [&](int t) { return where(moves, (row[t] - mean) * scale, 0.f); });
+    const Mask varies = live[c] > 0;
+    fill_row(x, c, [&](int t) { return where(varies, (row[t] - mean) * scale, 0.f); });
   }
 }

@@ -51,8 +51,8 @@ struct Stretch {
       total += whole;
       if (unsigned(m) < unsigned(y.n)) y[m] = whole / float(factor * factor);
     });
-    const Mask stray_zeros = (longest > 0) & (absolute(level) > 0.99f * kFarFromZero * farthest);
-    return !is_finite(total) | (longest >= kZeroRun) | stray_zeros | (absolute(level) + farthest > 0.99f * kSentinel);
+    const Mask stray_zeros = (longest > 0) & (absolute(level) > kNearly * kFarFromZero * farthest);
+    return !is_finite(total) | (longest >= kZeroRun) | stray_zeros | (absolute(level) + farthest > kNearly * kSentinel);
   }
 
   LANE Mask is_nonzero_data(Real x) const { return is_finite(x) & (x != -level) & !is_sentinel(x, -level); }

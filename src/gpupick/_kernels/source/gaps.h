@@ -3,9 +3,11 @@
 
 // ZERO_RUN in ops/_gaps.py.
 constexpr int kZeroRun = 32;
+// A quick test for a rare case passes it on from this share of its limit, so that rounding hides none.
+constexpr float kNearly = 0.99f;
 
 // `zero` is what a stored zero reads as. Adding it back may round by one step of a float.
-LANE Mask is_sentinel(Real x, Real zero) { return absolute(absolute(x - zero) - kSentinel) <= 256.f; }
+LANE Mask is_sentinel(Real x, Real zero) { return absolute(absolute(x - zero) - kSentinel) <= kSentinel / (1 << 23); }
 
 // Whether a zero among samples from `low` to `high` can only be a dropout. FAR_FROM_ZERO in ops/_gaps.py.
 constexpr float kFarFromZero = 4.f;
@@ -13,14 +15,17 @@ LANE Mask far_from_zero(Real low, Real high, Real zero) {
   return maximum(low - zero, zero - high) > kFarFromZero * (high - low);
 }
 
-// `StraightRuns` in ops/_gaps.py, which also gives the reasons for the numbers from here on.
+// ops/_gaps.py gives the reasons for these.
+constexpr float kRounding = 1.f / (1 << 21), kRoughFactor = 4.f;
+constexpr int kBends = 16, kMostReversals = 4;
+
 struct StraightRuns {
   int length, n_beside;
   float resolution, stored_rounding;
 };
 
 // From 2^22 on a float holds no fraction to speak of; below, adding 1.5 * 2^23 rounds it off.
-LANE Mask is_whole(Real x) { return ((x + 12582912.f) - 12582912.f == x) | (absolute(x) >= 4194304.f); }
+LANE Mask is_whole(Real x) { return ((x + float(3 << 22)) - float(3 << 22) == x) | (absolute(x) >= float(1 << 22)); }
 
 // How far sample t departs from the line between its neighbours, and how far rounding alone could take it.
 struct Bend {
@@ -30,32 +35,31 @@ struct Bend {
     const Real before = x[t - 1], here = x[t], after = x[t + 1];
     step = after - here, size = absolute((before - here) + step);
     const Real largest = maximum(absolute(before), absolute(after));
-    rounding = maximum(largest * (1.f / (1 << 21)), absolute(here - zero) * runs.stored_rounding);
+    rounding = maximum(largest * kRounding, absolute(here - zero) * runs.stored_rounding);
     tolerance = maximum(rounding, where(is_whole(here) & is_whole(zero), 1.f, runs.resolution));
   }
   LANE Mask is_known() const { return is_finite(size); }
   LANE Mask is_straight() const { return (size <= tolerance) & is_known(); }
-  LANE Mask is_rough() const { return size > 4.f * tolerance; }
+  LANE Mask is_rough() const { return size > kRoughFactor * tolerance; }
 };
 
-// The last 16 bends in one direction.
+// The last kBends bends in one direction.
 struct Roughness {
   Index flags = splat(0), n_rough = splat(0), n_known = splat(0);
 
   LANE void pass(Mask known, Mask rough) {
-    n_rough += where(rough, 1, 0) - ((flags >> 15) & 1);
-    flags = (flags & 0x7fff) * 2 + where(rough, 1, 0);
+    n_rough += where(rough, 1, 0) - ((flags >> (kBends - 1)) & 1);
+    flags = (flags & ((1 << (kBends - 1)) - 1)) * 2 + where(rough, 1, 0);
     n_known = where(known, n_known + 1, 0);
   }
-  LANE Mask is_known() const { return n_known >= 16; }
-  LANE Mask is_smooth() const { return is_known() & (n_rough < 8); }
+  LANE Mask is_known() const { return n_known >= kBends; }
+  LANE Mask is_smooth() const { return is_known() & (2 * n_rough < kBends); }
 };
 
 // Turns the straight runs that fill gaps into NaN, in the `suspect` lanes. Returns whether it may have found any.
 LANE bool mark_straight_runs(Out x, Real zero, StraightRuns runs, Mask suspect, IntScratch marks) {
   // What the forward pass notes of each sample. The last two describe its run so far.
   constexpr int kKnown = 1, kRough = 2, kStraight = 4, kKnownBefore = 8, kMayBeFill = 16;
-  constexpr int kMostReversals = 4;
   const Mask never = splat(0) > 0;
   Roughness before, after;
   Index n_nonzero = splat(0), n_rises = n_nonzero, n_falls = n_nonzero;
