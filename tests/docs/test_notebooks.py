@@ -1,7 +1,6 @@
 """The notebooks run in a real kernel, and find what their text says they do."""
 
 import sys
-from importlib.util import find_spec
 from unittest.mock import Mock
 
 import nbformat
@@ -10,7 +9,7 @@ from jupyter_client import KernelManager
 from nbclient import NotebookClient
 from support.manual import NOTEBOOKS, PYTHON, blocks, page_name
 
-FIRST_PICKS, DAS_SECTION, ARCHIVE = NOTEBOOKS[:3]
+FIRST_PICKS, DAS_SECTION, ARCHIVE, EVENTS = NOTEBOOKS[:4]
 
 
 FRESH_START = """
@@ -30,11 +29,14 @@ def kernel(tmp_path_factory):
     manager.shutdown_kernel()
 
 
-def run(kernel, path, checks, without=None):
-    """Runs a notebook, less the cells tagged `without`, and then `checks`. Counts its pictures."""
+def run(kernel, path, checks):
+    """Runs a notebook and then `checks`. Counts its pictures."""
     notebook = nbformat.read(path, 4)
-    cells = [cell for cell in notebook.cells if without not in cell.metadata.get("tags", ())]
-    notebook.cells = [nbformat.v4.new_code_cell(FRESH_START), *cells, nbformat.v4.new_code_cell(checks)]
+    notebook.cells = [
+        nbformat.v4.new_code_cell(FRESH_START),
+        *notebook.cells,
+        nbformat.v4.new_code_cell(checks),
+    ]
     client = NotebookClient(notebook, kernel, timeout=600, startup_timeout=300)
     try:
         client.execute()
@@ -73,13 +75,16 @@ def test_archive_on_a_cluster(kernel):
     checks = """
         assert (gpupick.compare(picks, onsets).summary["recall"] > 0.9).all()
     """
-    if not find_spec("pyocto"):
-        assert run(kernel, ARCHIVE, checks, without="needs-pyocto") == 1
-        pytest.skip("the notebook ran up to its picks; its events need PyOcto")
-    checks += """
-        assert len(events) == 6 and events["z"].between(6, 16).all(), events
+    assert run(kernel, ARCHIVE, checks) == 1
+
+
+def test_events(kernel):
+    pytest.importorskip("pyocto")
+    checks = """
+        assert len(catalog) == 8 and catalog.events["depth"].between(6, 16).all(), catalog.events
+        assert (recall["after the second look"] >= recall["picked"]).all() and len(gained), recall
     """
-    assert run(kernel, ARCHIVE, checks) == 2
+    assert run(kernel, EVENTS, checks) == 2
 
 
 def test_the_changes_for_larger_machines_make_a_cluster(monkeypatch):
