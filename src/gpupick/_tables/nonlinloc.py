@@ -5,18 +5,15 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from gpupick._errors import warn
 from gpupick._tables.columns import by_event
+from gpupick._tables.losses import warn_if_unassociated, warn_of_shared_names
 
 _FIRST_MOTION = {1: "U", -1: "D"}
 
 
 def write_nonlinloc(picks: pd.DataFrame, file: BinaryIO) -> None:
-    if "event" not in picks and picks.duplicated(["station", "phase"]).any():
-        warn(
-            "NonLinLoc will take these picks for one event, yet some stations have a phase twice; "
-            "associate them first, and number the events in a column named 'event'"
-        )
+    warn_if_unassociated(picks, "NonLinLoc")
+    warn_of_shared_names(picks, "NonLinLoc")
     for event in by_event(picks):
         lines = [_line(pick) for pick in event.to_dict("records")]
         file.write(("\n".join(lines) + "\n\n").encode())

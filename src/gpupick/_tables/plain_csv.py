@@ -51,7 +51,7 @@ def read_plain_csv(path: Path) -> pd.DataFrame | None:
             table[field.name] = unguard(table[field.name])
         elif pa.types.is_null(field.type):
             table[field.name] = np.nan
-    return table
+    return table.set_axis(unguard(table.columns.to_series()).tolist(), axis=1)
 
 
 def unguard(text: pd.Series) -> pd.Series:
@@ -64,7 +64,8 @@ def _arrow_type(name: str) -> pa.DataType | str:
 
 
 def _heading(name: object) -> str:
-    return str(name) if str(name).isidentifier() else '"' + str(name).replace('"', '""') + '"'
+    text = "'" * bool(re.match(_FORMULA, str(name))) + str(name)
+    return text if text.isidentifier() else '"' + text.replace('"', '""') + '"'
 
 
 def _cells(column: pd.Series) -> pa.Array:

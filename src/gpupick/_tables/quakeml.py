@@ -9,16 +9,25 @@ import pandas as pd
 from obspy import UTCDateTime
 from obspy.core.event import Amplitude, Catalog, CreationInfo, Event, Pick, QuantityError, WaveformStreamID
 
+from gpupick._components import ORIENTED
+from gpupick._errors import warn
 from gpupick._tables.columns import ESSENTIAL, by_event
+from gpupick._tables.losses import warn_if_unassociated
 from gpupick._tables.origins import describe_event
+from gpupick._tables.stations import POSITIONS
 from gpupick._version import __version__
 
 _ROOT = "smi:local/gpupick"
+_LONGEST_CODE = 8
+# What QuakeML has no element for. A channel of a fibre has no station metadata to give its position.
+_EXTENSIONS = ("score", *POSITIONS)
 _POLARITY = {1: "positive", -1: "negative", 0: "undecidable"}
 
 
 def write_quakeml(picks: pd.DataFrame, file: BinaryIO, events: pd.DataFrame | None = None) -> None:
     """`events` is a catalogue's table, with a row for each value of the picks' `event`."""
+    warn_if_unassociated(picks, "a reader of QuakeML")
+    _warn_of_long_codes(picks)
     # Identifiers follow from the picks: the same table gives the same file, and two files can be merged.
     rows = pd.util.hash_pandas_object(picks[list(ESSENTIAL)]).to_numpy()
     prefix = f"{_ROOT}/{hashlib.sha256(rows.tobytes()).hexdigest()[:12]}"
@@ -30,6 +39,16 @@ def write_quakeml(picks: pd.DataFrame, file: BinaryIO, events: pd.DataFrame | No
         if described:
             describe_event(event, group, described[group["event"].iloc[0]], _ROOT)
     catalog.write(file, format="QUAKEML", nsmap={"gpupick": _ROOT})
+
+
+def _warn_of_long_codes(picks: pd.DataFrame) -> None:
+    names = [*picks["station"].unique(), *(picks["channel"].unique() if "channel" in picks else ())]
+    codes = [code for name in names if isinstance(name, str) for code in name.split(".", 3)]
+    if long := next((code for code in codes if len(code) > _LONGEST_CODE), None):
+        warn(
+            f"QuakeML allows codes of {_LONGEST_CODE} characters, and {long} is too long; it is written "
+            "whole, which ObsPy reads and a validator refuses"
+        )
 
 
 def _event(picks: pd.DataFrame, name: str) -> Event:
@@ -71,10 +90,10 @@ def _pick(row: dict[Any, Any], name: str) -> Pick:
         waveform_id=_stream(row),
         phase_hint=row["phase"],
         polarity=_POLARITY.get(row.get("polarity", 0)),
-        backazimuth=row.get("back_azimuth"),
+        backazimuth=row.get("back_azimuth") if row.get(ORIENTED, True) else None,
         method_id=f"{_ROOT}/method/{method}" if method else None,
         evaluation_mode="automatic",
     )
-    if "score" in row:
-        pick.extra = {"score": {"value": row["score"], "namespace": _ROOT}}
+    if extra := {name: {"value": row[name], "namespace": _ROOT} for name in _EXTENSIONS if name in row}:
+        pick.extra = extra
     return pick

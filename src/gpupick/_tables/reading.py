@@ -33,6 +33,14 @@ def read_picks(path: str | os.PathLike[str]) -> pd.DataFrame:
     ------
     GpupickError
         If the file is missing, damaged, not a pick table, or in the format of a later release.
+
+    Examples
+    --------
+    >>> import gpupick, obspy
+    >>> picks = gpupick.pick(obspy.read(), mode="event")
+    >>> gpupick.write(picks, "picks.parquet")
+    >>> gpupick.read_picks("picks.parquet").equals(picks)
+    True
     """
     path = existing_file(path)
     table = read_as_written(path)
@@ -69,6 +77,8 @@ def _read_edited_csv(path: Path) -> pd.DataFrame:
 def _parse(column: pd.Series, dtype: str | None) -> pd.Series:
     if column.name == "time":
         return parse_times(column)
+    if dtype is None and len(column) and (words := column.str.lower()).isin(["true", "false"]).all():
+        return words == "true"
     if dtype == "str" or (dtype is None and column.str.fullmatch(r"0\d+").any()):
         return parse_text(column)
     try:

@@ -70,6 +70,13 @@ def write(
     ------
     GpupickError
         If the format is unknown, the file exists, the folder is not writable or the disk is full.
+
+    Examples
+    --------
+    >>> import gpupick, obspy
+    >>> gpupick.write(gpupick.pick(obspy.read(), mode="event"), "event.xml")
+    >>> obspy.read_events("event.xml")[0].picks[0].phase_hint
+    'P'
     """
     path = Path(path).expanduser()
     format = check_destination(path, format, overwrite)

@@ -22,7 +22,7 @@ class Chosen:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return len(self.rows), *self.whole.shape[1:]
+        return len(self.rows), self.whole.shape[1], self.whole.shape[2]
 
     @property
     def dtype(self) -> np.dtype:

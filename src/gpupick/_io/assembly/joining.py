@@ -89,7 +89,7 @@ def _shots_apart(pieces: list[Piece]) -> list[Piece]:
 
 def _fibres_apart(pieces: list[Piece]) -> list[Piece]:
     """Fibres of one length are two if they are recorded at once, and their headers differ."""
-    families = {}
+    families: dict[Hashable, str] = {}
     for (label, rate), group in _grouped(pieces, lambda piece: (piece.label, piece.rate)).items():
         kinds = _grouped(group, _kind)
         times = [merged(map(_time_span, own)) for own in kinds.values()] if len(kinds) > 1 else []

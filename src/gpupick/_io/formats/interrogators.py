@@ -142,7 +142,7 @@ def dasdae(file: File, root: Any) -> Iterator[Piece]:
 
 
 def _dasdae_attrs(patch: Any) -> dict[str, Any]:
-    stated = {}
+    stated: dict[str, Any] = {}
     for name in ("data_type", "data_units", "gauge_length", "gauge_length_units", "instrument_id"):
         value = patch.attrs.get(f"_attrs_{name}")
         if isinstance(value, bytes) and value.endswith(b"."):

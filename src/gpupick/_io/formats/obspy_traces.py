@@ -102,7 +102,7 @@ def _finer_rate(rate: float, file_header: Any) -> float:
 def _of_seg2(stats: Sequence[Any]) -> tuple[Any, dict[str, np.ndarray]]:
     delays = [round(_numbers(x.seg2.get("DELAY"))[0] * clock.NS) for x in stats]
     metres = SEG2_METRES.get(str(stats[0].seg2.get("UNITS")).upper(), 1.0)
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for prefix, key in (("", "RECEIVER_LOCATION"), ("source_", "SOURCE_LOCATION")):
         if all(key in x.seg2 for x in stats):
             east, north = np.array([_numbers(x.seg2[key]) for x in stats]).T * metres

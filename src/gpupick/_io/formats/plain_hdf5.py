@@ -40,7 +40,7 @@ def scan(file: File, root: Any, fallback_rate: float | None) -> list[Piece]:
     else:
         return []
     if "distance" in root:
-        distance = in_metres(root["distance"][:], root["distance"].attrs.get("units"))
+        distance: Any = in_metres(root["distance"][:], root["distance"].attrs.get("units"))
     else:
         spacing = _first(attrs, SPACING)
         distance = None if spacing is None else float(spacing) * np.arange(data.shape[1 - axis])
@@ -62,7 +62,7 @@ def _date(attrs: Mapping[str, Any], names: tuple[str, ...]) -> Any:
     """Epoch nanoseconds, from text or from epoch seconds."""
     if (value := _first(attrs, names)) is None:
         return None
-    return clock.seconds_ns(value) if isinstance(value, np.number) else pd.Timestamp(text(value)).value
+    return clock.seconds_ns(float(value)) if isinstance(value, np.number) else pd.Timestamp(text(value)).value
 
 
 def _time_axis(

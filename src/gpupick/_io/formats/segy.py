@@ -63,7 +63,7 @@ class Traces:
 
     @property
     def dtype(self) -> np.dtype:
-        return np.dtype(ENCODINGS[self.encoding]).newbyteorder(self.order)  # type: ignore[call-overload]
+        return np.dtype(self.order + ENCODINGS[self.encoding])
 
     @property
     def header_bytes(self) -> int:

@@ -42,5 +42,5 @@ def _interval_ns(time: Any) -> float:
     duration = clock.epoch_ns(time[first + n_steps].values) - clock.epoch_ns(time[first].values)
     if duration == stated * n_steps:
         return stated
-    tick = clock.epoch_ns(np.timedelta64(1, np.datetime_data(time.dtype)[0]))
+    tick = clock.epoch_ns(np.array(1, f"m8[{np.datetime_data(time.dtype)[0]}]"))
     return clock.NS / clock.plainest_rate(duration / n_steps / clock.NS, tick / clock.NS / n_steps)
