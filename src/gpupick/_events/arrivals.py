@@ -8,6 +8,7 @@ import pandas as pd
 
 P, S = 0, 1
 NO_EVENT = -1
+_ROWS_PER_BATCH = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,11 @@ class Clock:
     def times(self, seconds: Any) -> pd.DatetimeIndex:
         nanoseconds = np.rint(np.asarray(seconds, float) * 1e9).astype(np.int64) + self.zero
         return pd.DatetimeIndex(nanoseconds.view("M8[ns]"), tz="UTC")
+
+
+def batches_of(n_rows: int) -> list[slice]:
+    """A table's rows in parts so small that their temporary copies cost little memory."""
+    return [slice(start, start + _ROWS_PER_BATCH) for start in range(0, n_rows, _ROWS_PER_BATCH)]
 
 
 def rows_by_label(labels: np.ndarray) -> list[np.ndarray]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError, warn
-from gpupick._events.arrivals import NO_EVENT, Arrivals, Clock, P, S, typical_uncertainty
+from gpupick._events.arrivals import NO_EVENT, Arrivals, Clock, P, S, batches_of, typical_uncertainty
 from gpupick._events.catalog import Catalog
 from gpupick._events.fibre.events import COLUMNS as FIBRE_COLUMNS
 from gpupick._events.fibre.events import FibreEvents
@@ -182,18 +182,19 @@ def _event_table(
     found: FibreEvents | NetworkEvents, picks: pd.DataFrame, clock: Clock
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The events in order of time, and each one's number there, with NO_EVENT last."""
-
-    def summed(weights: np.ndarray) -> np.ndarray:
-        return np.bincount(found.event + 1, weights, len(found) + 1)[1:]
-
-    scores = picks["score"].fillna(1.0).to_numpy() if "score" in picks else np.ones(len(picks))
+    n_p, n_s, score = sums = np.zeros((3, len(found)))
+    for rows in batches_of(len(picks)):
+        phase = found.arrivals.phase[rows]
+        scores = picks["score"][rows].fillna(1.0) if "score" in picks else None
+        for total, weights in zip(sums, (phase == P, phase == S, scores), strict=True):
+            total += np.bincount(found.event[rows] + 1, weights, len(found) + 1)[1:]
     columns = found.columns()
     events = pd.DataFrame(
         {
             "time": clock.times(columns.pop("seconds")),
-            "n_p": summed(found.arrivals.phase == P).astype(np.int64),
-            "n_s": summed(found.arrivals.phase == S).astype(np.int64),
-            "score": summed(scores) / found.n_expected(),
+            "n_p": n_p.astype(np.int64),
+            "n_s": n_s.astype(np.int64),
+            "score": score / found.n_expected(),
             **columns,
         }
     ).sort_values("time", kind="stable")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gpupick._engine.recording import Recording
 from gpupick._errors import GpupickError, warn
+from gpupick._events.arrivals import batches_of
 from gpupick._schema import SOURCE_TRACE
 from gpupick._tables.station_files import read_stations
 from gpupick._tables.stations import POSITIONS
@@ -67,16 +68,17 @@ def _placed(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _distinct(placed: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
-    """Each row's number among the distinct rows, and those. Their order does not depend on the rows'."""
-    number, names = pd.factorize(placed["station"])
-    example = np.zeros(len(names), np.int64)
-    example[number] = np.arange(len(number))
-    positions = (placed[name].to_numpy() for name in placed.columns[1:])
-    if not all(np.array_equal(x, x[example][number], equal_nan=True) for x in positions):
-        number = placed.groupby(list(placed), dropna=False).ngroup().to_numpy()
-        example = np.unique(number, return_index=True)[1]
-    table = placed.iloc[example].reset_index(drop=True).sort_values([*placed.columns[1:], "station"])
-    return np.argsort(table.index).astype(np.int32)[number], table.reset_index(drop=True)
+    """Each row's number among the distinct rows, and those. They are in order of position."""
+    number, parts = np.empty(len(placed), np.int32), [placed[:0]]
+    for rows in batches_of(len(placed)):
+        own = placed[rows].groupby(list(placed), dropna=False, sort=False).ngroup().to_numpy()
+        example = np.zeros(own.max() + 1, np.int64)
+        example[own] = np.arange(len(own))
+        number[rows] = sum(map(len, parts)) + own
+        parts.append(placed[rows].iloc[example])
+    repeated = pd.concat(parts, ignore_index=True)
+    rank = repeated.groupby([*placed.columns[1:], "station"], dropna=False).ngroup().to_numpy(np.int32)
+    return rank[number], repeated.iloc[np.unique(rank, return_index=True)[1]].reset_index(drop=True)
 
 
 def _looked_up(picks: pd.DataFrame, metadata: Any) -> tuple[np.ndarray, pd.DataFrame]:
@@ -99,7 +101,8 @@ def _check_one_fibre(picks: pd.DataFrame, sensor: np.ndarray, table: pd.DataFram
         return
     trace, of_sensor = picks[column].to_numpy(), np.zeros(len(table), picks[column].to_numpy().dtype)
     of_sensor[sensor] = trace
-    if table["distance"].is_unique and np.array_equal(of_sensor[sensor], trace):
+    same = (np.array_equal(of_sensor[sensor[rows]], trace[rows]) for rows in batches_of(len(trace)))
+    if table["distance"].is_unique and all(same):
         return
     # One fibre's channels may well be numbered anew after a change of its settings.
     spans = picks["time"].groupby([table["distance"].to_numpy()[sensor], trace]).agg(["min", "max"])

@@ -75,17 +75,18 @@ def find_groups(
 
 def _stretches(arrivals: Arrivals, longest: float, n_per_stretch: int) -> Iterator[tuple[Stretch, int]]:
     order = np.argsort(arrivals.seconds, kind="stable")
-    order = order.astype(np.min_scalar_type(-len(order)))
-    seconds = arrivals.seconds[order]
-    first = 0
+    seconds, first = arrivals.seconds, 0
     while first < len(order):
         # However dense the picks, the overlaps stay the smaller part of the work.
-        stop = max(first + n_per_stretch, int(np.searchsorted(seconds, seconds[first] + 6 * longest)))
-        stop = min(stop, len(order))
+        stop = int(np.searchsorted(seconds, seconds[order[first]] + 6 * longest, sorter=order))
+        stop = min(max(stop, first + n_per_stretch), len(order))
         # Two stretches may disagree on an event's first pick, so both report those near their seam.
-        start_time, stop_time = seconds[first] - longest / 2, seconds[stop - 1] + longest / 2
-        seen = order[slice(*np.searchsorted(seconds, [start_time - longest, stop_time + longest]))]
-        yield Stretch(arrivals[seen], seen, start_time, stop_time), stop - first
+        start_time, stop_time = seconds[order[first]] - longest / 2, seconds[order[stop - 1]] + longest / 2
+        seen = order[
+            slice(*np.searchsorted(seconds, [start_time - longest, stop_time + longest], sorter=order))
+        ]
+        rows = seen.astype(np.min_scalar_type(-len(order)))
+        yield Stretch(arrivals[seen], rows, start_time, stop_time), stop - first
         first = stop
 
 

@@ -22,8 +22,8 @@ from gpupick._events.stretches import Group, find_groups, labels_of
 
 COLUMNS = ("seconds", "distance", "distance_min", "distance_max", "s_minus_p", "apparent_vp", "apparent_vs")
 
-_PICKS_PER_STRETCH = 250_000
-_N_SAMPLED = 1_000_000  # picks from which the tolerance is derived
+_PICKS_PER_STRETCH = 200_000
+_N_SAMPLED = 250_000  # picks from which the tolerance is derived
 # In timescales: the longest S-P that the default picker sees, and the limits of the tolerance.
 _LONGEST_S_MINUS_P, _LEAST_TOLERANCE, _MOST_TOLERANCE = 40.0, 0.002, 0.3
 # An event needs picks on a twentieth of the channels, and no fibre is so long that it needs more than this.
