@@ -11,8 +11,9 @@ import pytest
 from support.archives import START, trace, write_prodml, write_traces
 from support.manual import NOTEBOOKS, PAGES, SHELL, blocks
 
-from gpupick import synthetic, write
+from gpupick import associate, synthetic, write
 from gpupick._cli import main, make_parser
+from gpupick._cli.options import with_both_corners
 
 COMMANDS = [
     pytest.param(shlex.split(line, comments=True)[1:], id=f"{page.name}:{block.line + number}")
@@ -45,13 +46,16 @@ def write_waveforms(pattern, fibre):
 
 
 def prepare(args):
-    paths = getattr(args, "paths", [])
+    paths = getattr(args, "paths", None) or getattr(args, "data", None) or []
+    paths = [paths] if isinstance(paths, str) else paths
     fibre = not any(re.search("mseed|stations|sds", path) for path in paths)
     for path in paths:
         write_waveforms(path, fibre)
     for table in filter(None, (getattr(args, name, None) for name in ("picks", "reference"))):
         Path(table).parent.mkdir(parents=True, exist_ok=True)
         write(generated(fibre)[1], table)
+    if getattr(args, "event", None) is not None:
+        write(associate(generated(fibre)[1]), args.picks, overwrite=True)
     if getattr(args, "output", None):
         Path(args.output).parent.mkdir(parents=True, exist_ok=True)
 
@@ -59,7 +63,7 @@ def prepare(args):
 @pytest.mark.parametrize("words", COMMANDS)
 def test_a_command_runs(words, capsys, monkeypatch):
     words = [word.lstrip("~/") for word in words]  # Every path is inside the test's folder.
-    args = make_parser().parse_args(words)
+    args = make_parser().parse_args(with_both_corners(words))
     if getattr(args, "scheduler", None):
         pytest.skip("the command is only parsed: it needs a running scheduler")
     if getattr(args, "gpus", False) or getattr(args, "backend", None) == "cuda":

@@ -37,16 +37,18 @@ def curves_picture(
         )
     picker, options = _picker(method, settings, picks)
     picker = settled_on_dataarray(picker, scene.data, options["mode"])
+    curves = characteristic(scene.data, picker._public, **options)
     nearby = _with_neighbours(scene, picker)
-    curves = characteristic(nearby.data, picker, **options)
-    marks = nearby.marks(pick(nearby.data, picker, **options)) if picks is None else scene.marks(picks)
+    marks = (
+        nearby.marks(pick(nearby.data, picker._public, **options)) if picks is None else scene.marks(picks)
+    )
 
     heights = [1.0 + 0.5 * scene.data.sizes.get("component", 1)] + [1.0] * curves.sizes["curve"]
     figure = canvas(figure, 10, 1 + 0.9 * sum(heights))
     top, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     draw_waveforms(top, scene, marks)
     top.set_title(picker.name, loc="left")
-    _draw_curves(panels, nearby, curves, marks)
+    _draw_curves(panels, scene, curves, marks)
     scene.label_time([top, *panels][-1])
     return figure
 
@@ -68,7 +70,9 @@ def _picker(
 def _with_neighbours(scene: Scene, picker: Picker) -> Scene:
     """The same view of only the traces that bear on it. Time stays whole, as the picker had it."""
     (trace,), reach = scene.traces, picker._trace_context
-    first = max(trace - reach, 0)
+    # A whole number of neighbourhoods is left out, so that the subarrays of a line stay where they are.
+    step = getattr(picker, "neighbors", None) or 1
+    first = max(trace - reach, 0) // step * step
     return Scene(scene.data.isel(trace=slice(first, trace + reach + 1)), scene.traces - first, scene.window)
 
 

@@ -19,6 +19,7 @@ from gpupick.ops._packets import wavelet_packets
 from gpupick.ops._polarization import sliding_polarization
 from gpupick.ops._pursuit import matching_pursuit
 from gpupick.ops._rotate import rotate
+from gpupick.ops._slant_stack import slant_stack
 from gpupick.ops._smooth import edge_preserving_smooth
 from gpupick.ops._spectrogram import spectrogram
 from gpupick.ops._sta_lta import sta_lta
@@ -37,6 +38,7 @@ __all__ = [
     "matching_pursuit",
     "multiresolution",
     "rotate",
+    "slant_stack",
     "sliding_kurtosis",
     "sliding_polarization",
     "spectrogram",

@@ -1,75 +1,62 @@
-"""The settings of `auto`, and the order of its stages."""
+"""The settings of `auto`, and the picker that they lead to on each kind of array."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gpupick.pickers._block import Block, Onsets
+from gpupick.pickers._band_choice import PERIODS_ON_A_LINE
+from gpupick.pickers._base import Picker
 from gpupick.pickers._geometry import Geometry
-from gpupick.pickers._station.candidates import find_places, hushed, onset_contrast
-from gpupick.pickers._station.energies import band_energies
-from gpupick.pickers._station.features import describe
-from gpupick.pickers._station.picker import Evidence, StationPicker
-from gpupick.pickers._station.scale import N_BANDS, scale_of, speed
-from gpupick.pickers._station.scorer import judge
-from gpupick.pickers._station.selection import best_pairs, every_arrival
-from gpupick.pickers._wavefronts.aperture import Aperture, aperture_of, default_neighbors, spacing_of
-from gpupick.pickers._wavefronts.pooling import pool
-from gpupick.pickers._wavefronts.wavefront import follow_wavefront, visible_breaks
-from gpupick.pickers._wavefronts.weighing import weigh_up
+from gpupick.pickers._nodal.picker import nodal_picker
+from gpupick.pickers._settings import Band
+from gpupick.pickers._shots.picker import first_break_picker
+from gpupick.pickers._station.picker import StationPicker
+from gpupick.pickers._station.scale import DEFAULT_BAND
+from gpupick.pickers._wavefronts.picker import wavefront_picker
+from gpupick.pickers._wavefronts.subarrays import spacing_of
 
 
 class Auto(StationPicker):
-    """P and S from band energies, a small fitted scorer and AIC. The default, and the most accurate."""
+    """P and S from small fitted networks. The default, and the most accurate.
 
+    Stations are picked one by one. Along a fibre or a dense line it follows whole wavefronts, on a shot
+    gather first breaks, and on a nodal array it pools each node with those around it. The positions of the
+    traces decide which.
+
+    Examples
+    --------
+    >>> import gpupick
+    >>> section, onsets = gpupick.synthetic.das_section(64)
+    >>> picks = gpupick.pick(section, gpupick.pickers.Auto(threshold=0.5))
+    >>> picks["phase"].value_counts().to_dict() == {"P": 64, "S": 64}
+    True
+    """
+
+    band: Band | Literal["auto"] = DEFAULT_BAND  # type: ignore[assignment]
+    """Hz. Where the signal is, or "auto" to let the data tell; it scales every window. The default suits
+    local and regional earthquakes."""
     neighbors: Annotated[int, Field(ge=0, le=1000)] | None = None
-    """The traces on either side whose evidence is pooled. By default up to 64 with a `distance`, else 0."""
+    """The traces on either side that are stacked. By default the spacing decides; 0 without positions."""
 
-    _spacing: float | None = None
+    def _needs_band(self, geometry: Geometry, rate: float, n_samples: int) -> bool:
+        """Whether the data choose the band: on request, or if the record is too short for the default."""
+        if self.band != DEFAULT_BAND:
+            return self.band == "auto"
+        on_a_line = self.neighbors != 0 and spacing_of(geometry.distance)
+        return n_samples < rate * (PERIODS_ON_A_LINE / DEFAULT_BAND[0] if on_a_line else self._shortest(rate))
 
-    def _pick_event(self, block: Block) -> Onsets:
-        evidence = self._evidence(block, one_event=True)
-        onsets = self._timed(best_pairs(evidence.verdicts, evidence.levels, len(block.x)), evidence)
-        if self.neighbors:
-            onsets = visible_breaks(onsets, block, evidence.scale, self.band)
-        return self._along_array(onsets, evidence, block)
-
-    def _pick_continuous(self, block: Block) -> Onsets:
-        evidence = self._evidence(block)
-        guesses = every_arrival(evidence.verdicts, self.threshold)
-        return self._along_array(self._timed(guesses, evidence), evidence, block)
-
-    def _on_array(self, geometry: Geometry, mode: str) -> Self:
-        spacing, neighbors = spacing_of(geometry.distance), self.neighbors
-        if neighbors is None:
-            neighbors = 0 if spacing is None else default_neighbors(spacing, speed(self.band))
-        placed = self.model_copy(update={"neighbors": neighbors})
-        placed._spacing = spacing
-        return placed
-
-    @property
-    def _trace_context(self) -> int:
-        return self._aperture.reach if self.neighbors else 0
-
-    @property
-    def _aperture(self) -> Aperture:
-        return aperture_of(self.neighbors or 1, self._spacing, speed(self.band))
-
-    def _evidence(self, block: Block, one_event: bool = False) -> Evidence:
-        scale = scale_of(self.band, block.rate)
-        x = block.decimated
-        energy = band_energies(x, block.lead, scale)
-        pooled = pool(energy, block.n_traces, self._aperture) if self.neighbors else None
-        energy = pooled.energy if pooled else energy
-        contrast, cells = onset_contrast(energy)
-        places = find_places(contrast if one_event else hushed(contrast, cells))
-        features, levels = describe(energy, cells, places)
-        verdicts = judge(features, levels, places, self._weights, horizontals=energy.shape[1] > N_BANDS)
-        if pooled:
-            verdicts = weigh_up(verdicts, pooled, one_event, one_component=energy.shape[1] == N_BANDS)
-        return Evidence(scale, x, contrast, verdicts, levels, pooled and pooled.own_rise)
-
-    def _along_array(self, onsets: Onsets, evidence: Evidence, block: Block) -> Onsets:
-        if not self.neighbors:
-            return onsets
-        return follow_wavefront(onsets, evidence.own_rise, block, evidence.scale, self._aperture)
+    def _placed(
+        self, band: tuple[float, float], geometry: Geometry, n_traces: int, rate: float, mode: str
+    ) -> Picker:
+        """The picker for these traces. It stands for these settings, with none left to the data."""
+        settings: dict[str, Any] = dict(self) | {"band": band}
+        station = StationPicker.model_construct(**settings)
+        picker: Any = first_break_picker(station, self.neighbors, geometry, mode)
+        picker = picker or nodal_picker(station, self.neighbors, geometry)
+        picker = picker or wavefront_picker(station, self.neighbors, geometry.distance, n_traces, rate)
+        neighbors = picker.neighbors if picker and self.neighbors is None else self.neighbors or 0
+        settled = self.model_copy(update={"band": band, "neighbors": neighbors})
+        if not picker:
+            return settled
+        picker._stands_for = settled
+        return picker

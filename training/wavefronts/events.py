@@ -1,0 +1,211 @@
+"""Earthquakes as a fibre or a line of geophones records them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy import signal
+from waves import FINE, add_scattered, add_wave, carrier, envelope, lead, log_uniform, pulse, smooth
+
+
+class Arrival(NamedTuple):
+    phase: int
+    onsets: np.ndarray  # (trace,)
+
+
+class Recorded(NamedTuple):
+    """A real event from its P on, in fine samples."""
+
+    waveform: np.ndarray  # (component, time)
+    s_lag: int
+
+
+def recorded_events(folder: Path) -> list[Recorded]:
+    """The clear events among the station records, whose own noise is too faint to matter."""
+    events, highpass = [], signal.butter(2, 1, "highpass", fs=100, output="sos")
+    for name in ("ncedc_train", "stead_socal", "corinth"):
+        with np.load(folder / f"{name}.npz") as file:
+            for x, p, s in zip(file["waveforms"], file["p_sample"], file["s_sample"], strict=True):
+                if not (s - p > 60 and x.any(axis=1).all()):
+                    continue
+                x, p = signal.sosfilt(highpass, x - x[:, :1]), int(p)
+                if x[0, p : p + 50].std() > 8 * x[0, p - 200 : p - 10].std():
+                    fine = signal.resample_poly(x[:, p - 20 : p + 2500], FINE, 1, axis=1)[:, 20 * FINE :]
+                    fine *= np.minimum(np.linspace(4, 0, fine.shape[1]), 1) / np.abs(x[0, p : p + 50]).max()
+                    events.append(Recorded(fine.astype(np.float32), int(s - p) * FINE))
+    return events
+
+
+@dataclass
+class Site:
+    """What all events of a scene share."""
+
+    along: np.ndarray
+    size: int
+    is_borehole: bool
+    statics: np.ndarray
+    coupling: np.ndarray  # gain and polarity
+    coherence: float  # of a direct wave, in subarrays
+
+    @classmethod
+    def drawn(cls, rng: Generator, along: np.ndarray, size: int) -> "Site":
+        is_borehole = rng.random() < 0.45
+        rough = rng.random() * (0.25 if is_borehole else 1) * (rng.random() < 0.8)
+        statics = rough * (
+            rng.uniform(0, 6) * smooth(rng, along, log_uniform(rng, 1, 6))
+            + rng.uniform(0, 4) * rng.random() * smooth(rng, along, log_uniform(rng, 0.5, 4) / size)
+        )
+        coupling = np.exp(rough * rng.uniform(0, 0.8) * smooth(rng, along, log_uniform(rng, 0.2, 4)))
+        if not is_borehole and rng.random() < 0.45:
+            coupling *= np.sign(smooth(rng, along, log_uniform(rng, 0.1, 12)))
+        coherent = is_borehole or rng.random() < 0.4
+        return cls(
+            along, size, is_borehole, statics, coupling, 1e3 if coherent else log_uniform(rng, 0.3 / size, 20)
+        )
+
+
+def travel_times(rng: Generator, site: Site) -> tuple[np.ndarray, np.ndarray]:
+    """Of P and S, each from its own value at the middle of the line."""
+    along, span = site.along, np.ptp(site.along) + 1
+    steepest = rng.uniform(1, 19) if site.is_borehole or rng.random() < 0.4 else log_uniform(rng, 0.2, 14)
+    away = along - along.mean() - rng.normal(0, span * rng.choice([0.3, 1, 4]))
+    slope = away / np.hypot(away, log_uniform(rng, 3, 60))
+    if rng.random() < 0.4:  # a fibre that bends
+        slope = np.cos(np.arccos(slope) + rng.uniform(0.2, 1.5) * smooth(rng, along, log_uniform(rng, 3, 20)))
+    if rng.random() < 0.04:  # a wave from straight below
+        slope *= 0
+    layers = np.exp(rng.uniform(0, 0.35) * smooth(rng, along, log_uniform(rng, 6, 30)))
+    ratio = rng.uniform(1.55, 2.2) * layers ** rng.uniform(0, 1)
+    s_slope = (steepest * slope * layers).clip(-22, 22)
+    p, s = (np.cumsum(each * np.gradient(along)) for each in (s_slope / ratio, s_slope))
+    return p - np.median(p), s - np.median(s)
+
+
+def add_event(
+    rng: Generator,
+    x: np.ndarray,
+    site: Site,
+    p_time: float,
+    longest_lag: float,
+    noise_at,
+    records: list[Recorded],
+) -> list[Arrival]:
+    """Adds to `x`, of (component, trace, time). `noise_at(frequency)` is the noise's amplitude there."""
+    along = site.along
+    p, s = travel_times(rng, site)
+    record = records[rng.integers(len(records))] if records and rng.random() < 0.12 else None
+    lag = record.s_lag / FINE if record else log_uniform(rng, max(0.08 * longest_lag, 50), longest_lag)
+    p_onsets = p_time + p + site.statics
+    s_onsets = np.maximum(p_time + lag + s + rng.uniform(1, 2.5) * site.statics, p_onsets + 0.4 * lag)
+    frequency = float(np.clip(0.075 * (lag / 300) ** -0.2 * rng.lognormal(0, 0.55), 0.016, 0.3))
+    p_level = (
+        log_uniform(rng, 1.5 / np.sqrt(site.size), 6) if rng.random() < 0.62 else log_uniform(rng, 4, 300)
+    )
+    s_level = p_level * log_uniform(rng, 1, 10)
+    p_pattern, s_pattern = (_radiation(rng, site) for _ in "PS")
+    has_s = rng.random() > 0.22
+    if record:
+        unit = noise_at(0.08)
+        for component, traces in enumerate(x):
+            waveform = record.waveform[component if len(x) == 3 else rng.integers(3)]
+            after_s = (np.arange(len(waveform)) - record.s_lag).clip(0, 8 * FINE) / np.float32(8 * FINE)
+            add_wave(
+                traces,
+                waveform * (1 - after_s**0.25).astype(np.float32),
+                p_onsets,
+                unit * p_level * p_pattern,
+            )
+            add_wave(
+                traces,
+                (waveform * after_s**0.25).astype(np.float32)[record.s_lag :],
+                s_onsets,
+                unit * p_level * p_pattern,
+            )
+        return [Arrival(0, p_onsets), Arrival(1, s_onsets)]
+
+    s_frequency, unit = frequency * log_uniform(rng, 0.45, 1.25), noise_at(frequency)
+    p_weights, s_weights = np.array([1, *rng.uniform(0.1, 0.8, 2)]), np.array([rng.uniform(0.2, 0.8), 1, 0.8])
+    for component, traces in enumerate(x):
+        p_amplitudes = unit * p_level * p_pattern * p_weights[component]
+        s_amplitudes = unit * s_level * s_pattern * (s_weights[component] if len(x) == 3 else 1)
+        _add_phase(rng, traces, site, p_onsets, p_amplitudes, frequency, lag * log_uniform(rng, 0.06, 5))
+        if has_s:
+            _add_phase(
+                rng,
+                traces,
+                site,
+                s_onsets,
+                s_amplitudes,
+                s_frequency,
+                (lag + 200) * log_uniform(rng, 0.05, 1),
+            )
+        for _ in range(rng.poisson(1.8 if site.is_borehole else 0.5)):
+            interface = rng.integers(len(along))
+            fading = np.exp(-np.abs(along - along[interface]) / log_uniform(rng, 8, 100))
+            if has_s and rng.random() < 0.6:  # S to P, which runs ahead of S
+                onsets, amplitudes = p_onsets + (s_onsets - p_onsets)[interface], s_amplitudes * 0.5
+                beyond = onsets < s_onsets
+            else:  # P to S, or a reflection of P
+                other = s_onsets if rng.random() < 0.6 else -p_onsets
+                onsets, amplitudes = other + (p_onsets - other)[interface], p_amplitudes
+                beyond = onsets > p_onsets
+            scale = beyond * fading * log_uniform(rng, 0.12, 0.8)
+            _add_phase(rng, traces, site, onsets, amplitudes * scale, frequency, log_uniform(rng, 10, 80))
+        for _ in range(rng.poisson(0.6)):  # a conversion from below the line, with the slowness of P
+            onsets = p_onsets + (s_onsets - p_onsets).min() * rng.uniform(0.15, 0.9)
+            _add_phase(rng, traces, site, onsets, p_amplitudes * log_uniform(rng, 0.2, 1.5), frequency, 40)
+    return [Arrival(0, p_onsets)] + [Arrival(1, s_onsets)] * has_s
+
+
+def _radiation(rng: Generator, site: Site) -> np.ndarray:
+    """A fibre feels a wave by its direction, so a wavefront fades in places and may change its sign."""
+    pattern = np.exp(rng.uniform(0, 0.9) * smooth(rng, site.along, log_uniform(rng, 5, 40)))
+    if rng.random() < 0.3:
+        pattern *= np.tanh((site.along - rng.choice(site.along)) / log_uniform(rng, 1, 12)) ** rng.integers(
+            1, 3
+        )
+    if rng.random() < 0.12:
+        away = (site.along - rng.choice(site.along)) * rng.choice([-1, 1])
+        pattern *= (1 - away / log_uniform(rng, 0.3, 8)).clip(0, 1)
+    return pattern * site.coupling
+
+
+def _add_phase(
+    rng: Generator,
+    x: np.ndarray,
+    site: Site,
+    onsets: np.ndarray,
+    amplitudes: np.ndarray,
+    frequency: float,
+    coda: float,
+) -> None:
+    """A direct wave, its multiples, and a coda that is part along the wavefront and part scattered."""
+    n, along, waves = x.shape[1], site.along, carrier(rng, frequency)
+    emergent = rng.random() < (0.08 if site.is_borehole else 0.25)
+    if site.coherence > 100 and not emergent:
+        wave = pulse(rng, frequency)
+        add_wave(x, wave, onsets - lead(wave), amplitudes)
+        for _ in range(rng.poisson(1.5)):
+            echo = rng.uniform(-0.6, 0.6) * np.exp(0.4 * smooth(rng, along, 10))
+            add_wave(
+                x,
+                wave,
+                onsets - lead(wave) + rng.uniform(1 / frequency, 1 / frequency + coda),
+                amplitudes * echo,
+            )
+    else:
+        rise = log_uniform(rng, 0.5, 3) if emergent else log_uniform(rng, 0.03, 0.6)
+        shape = envelope(rng, n, rise / frequency, log_uniform(rng, 1, 8) / frequency)
+        add_scattered(rng, x, along, shape, waves, onsets - lead(shape), 0.6 * amplitudes, site.coherence, 0)
+    level = log_uniform(rng, 0.08, 0.6 if site.is_borehole else 1.3) * (rng.random() > 0.06)
+    share = rng.uniform(0.3, 1) if site.is_borehole else rng.uniform(0, 0.9)
+    for weight, coherence, scatter in (
+        (share, min(site.coherence, log_uniform(rng, 4, 200)), rng.uniform(0, 0.7)),
+        (1 - share, min(site.coherence, log_uniform(rng, 0.5 / site.size, 20)), log_uniform(rng, 0.3, 20)),
+    ):
+        shape = envelope(rng, n, log_uniform(rng, 0.3, 7) / frequency, coda + 2 / frequency)
+        add_scattered(
+            rng, x, along, shape, waves, onsets, level * weight**0.5 * amplitudes, coherence, scatter
+        )

@@ -1,0 +1,96 @@
+"""A stretch of a line with its events and noise, as the picker's stages take it."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from events import Arrival, Site, add_event, recorded_events
+from noises import RealNoise, add_ambient_waves, add_faults, add_traffic, steady_noise
+from scipy import signal
+from waves import log_uniform, smooth
+
+from gpupick.pickers._wavefronts.bands import Bands, split_bands
+from gpupick.pickers._wavefronts.scale import FRAME, filters_of
+from gpupick.pickers._wavefronts.subarrays import Subarrays
+
+# (subarrays, frames): wide scenes show whole wavefronts, and long ones an S far behind its P.
+WIDE, LONG = (28, 192), (14, 576)
+_SIZES = {1: 0.15, 2: 0.15, 3: 0.1, 4: 0.15, 6: 0.1, 8: 0.28, 16: 0.07}
+
+
+class Scene(NamedTuple):
+    bands: Bands
+    subarrays: Subarrays
+    recorded: np.ndarray  # (trace, frame)
+    arrivals: list[Arrival]
+    n_components: int
+
+
+class Scenes:
+    def __init__(self, data: Path):
+        self.noise, self.records = RealNoise.read(data), recorded_events(data / "records")
+
+    def __call__(self, seed: int) -> Scene:
+        rng = np.random.default_rng(seed)
+        n_subarrays, n_frames = LONG if seed % 3 == 0 else WIDE
+        size = int(rng.choice(list(_SIZES), p=list(_SIZES.values())))
+        n_traces, n = n_subarrays * size, n_frames * FRAME
+        steps = np.ones(n_traces) if rng.random() < 0.85 else rng.gamma(3, 1 / 3, n_traces) + 0.01
+        along = np.cumsum(steps) / size
+        n_components = 3 if size <= 4 and rng.random() < 0.15 else 1
+        x = steady_noise(rng, self.noise, n_components * n_traces, n, size).reshape(n_components, n_traces, n)
+        noise_at = _noise_spectrum(x[0])
+        x *= np.exp(rng.uniform(0, 0.5) * smooth(rng, along, log_uniform(rng, 0.1, 10)))[:, None]
+        if rng.random() < 0.2:
+            x *= np.exp(rng.uniform(0, 0.4) * smooth(rng, np.arange(n), log_uniform(rng, 300, 2000)))
+
+        recorded, first = _recorded(rng, n_traces, n_frames, size)
+        site, arrivals = Site.drawn(rng, along, size), []
+        for _ in range(rng.choice(4, p=[0.1, 0.68, 0.18, 0.04])):
+            early = first and rng.random() < 0.6
+            p_time = first * FRAME + rng.uniform(20, 200) if early else rng.uniform(-0.04, 0.65) * n
+            arrivals += add_event(rng, x, site, p_time, min(0.7 * n, 3400), noise_at, self.records)
+        has_traffic = rng.random() < (0.35 if arrivals else 0.9)
+        for traces in x:
+            add_ambient_waves(rng, traces, along, noise_at)
+            if has_traffic:
+                add_traffic(rng, traces, along, size, noise_at)
+            add_faults(rng, traces, size)
+        if rng.random() < 0.04:
+            limit = np.abs(x).max() * log_uniform(rng, 0.05, 0.5)
+            x = x.clip(-limit, limit)
+        if first:
+            x[..., : first * FRAME] = np.pad(
+                x[..., first * FRAME :], ((0, 0), (0, 0), (first * FRAME, 0)), "reflect"
+            )[..., : first * FRAME]
+
+        subarrays = Subarrays(size, 0, along)
+        band = (1.0, 45.0) if rng.random() < 0.8 else (rng.choice([2, 4]), rng.choice([12, 20]))
+        gain = np.tile(recorded.max(axis=1), (n_components, 1))
+        x *= gain[..., None]
+        filters = filters_of(band, rng.choice([70, 85, 100]))
+        bands = split_bands(x, gain, np.tile(recorded, (n_components, 1, 1)), subarrays, filters)
+        return Scene(bands, subarrays, recorded, arrivals, n_components)
+
+
+def _noise_spectrum(x: np.ndarray):
+    """The amplitude of the noise in the two octaves around a frequency, as a function of it."""
+    frequencies, power = signal.welch(x[:: max(len(x) // 8, 1)], nperseg=256)
+    below = np.cumsum(np.median(power, axis=0)) / 256
+    return lambda f: float(np.sqrt(np.diff(np.interp([f / 2, 2 * f], frequencies, below))[0]))
+
+
+def _recorded(rng: np.random.Generator, n_traces: int, n_frames: int, size: int) -> tuple[np.ndarray, int]:
+    """Which frames hold data, and the first that does."""
+    recorded = np.ones((n_traces, n_frames), np.float32)
+    first = int(rng.integers(1, n_frames // 3)) * (rng.random() < 0.45)
+    recorded[:, :first] = 0
+    if rng.random() < 0.35:
+        recorded[:, rng.integers(max(first + 30, n_frames // 2), n_frames) :] = 0
+    if rng.random() < 0.06:
+        start = rng.integers(n_frames)
+        recorded[:, start : start + rng.integers(2, 60)] = 0
+    for _ in range(rng.poisson(0.6)):
+        start = rng.integers(n_traces)
+        recorded[start : start + round(log_uniform(rng, 1, 3 * size))] = 0
+    return recorded, first
