@@ -21,11 +21,13 @@ _STATICS = 2.5 * FRAME
 _LONGEST_BREAK, _SLOPE_LENGTH, _SMOOTHING = 8, 3, 3
 # A wavefront spans at least this many subarrays, or half of a shorter line. What is felt on fewer is local.
 _SHORTEST = 5
-_PER_TRACE = 2**40
+# Working samples: an onset of this uncertainty moves half the way to the wavefront.
+_SHARP = 3.5
+_PER_TRACE, _EXACT = 2**40, 2**20
 
 
 def wavefront_picks(
-    rows: np.ndarray, line: Line, factor: int, threshold: float, one_event: bool
+    rows: np.ndarray, line: Line, rate: float, factor: int, threshold: float, one_event: bool
 ) -> np.ndarray:
     """One row for each arrival that belongs to a wavefront, with the score that its wavefront gives it.
 
@@ -42,7 +44,7 @@ def wavefront_picks(
     trace, sample = np.divmod(keys, _PER_TRACE)
     front = _wavefronts(trace, sample / factor, along / size, size)
     phase, confidence = _voted_phases(front, probability)
-    score = _averaged_along(front, probability.sum(axis=1).clip(0, 1), _SMOOTHING * size) * confidence
+    score = _Along(front, _SMOOTHING * size).mean(probability.sum(axis=1).clip(0, 1)) * confidence
     n_traces = np.bincount(front, score >= threshold)[front]
     is_long = n_traces >= min(_SHORTEST * size, len(along) / 2)
 
@@ -50,6 +52,9 @@ def wavefront_picks(
     chosen = row_of[np.arange(len(keys)), phase]
     picks = rows[np.where(chosen >= 0, chosen, row_of.max(axis=1))]
     picks["phase"], picks["score"] = phase, score
+    error = picks["uncertainty"] * (rate / factor)
+    move = _steadied(sample / factor, error, along[trace] / size, front, size)
+    picks["sample"] = np.maximum(sample + np.rint(move * factor).astype(np.int64), 0)
     picks["polarity"] *= phase == P
     picks["back_azimuth"][phase == S] = np.nan
     if one_event:
@@ -112,16 +117,29 @@ def _voted_phases(front: np.ndarray, probability: np.ndarray) -> tuple[np.ndarra
     return np.where(odds_of_s > 0, S, P)[front], confidence[front]
 
 
-def _averaged_along(front: np.ndarray, values: np.ndarray, reach: int) -> np.ndarray:
-    order = np.argsort(front, kind="stable")
-    places, sorted_front = np.arange(len(front)), front[order]
-    begin = np.maximum(places - reach, np.searchsorted(sorted_front, sorted_front))
-    end = np.minimum(places + reach + 1, np.searchsorted(sorted_front, sorted_front, "right"))
-    # Whole numbers add up exactly, so a score does not depend on what else the table holds.
-    sums = np.concatenate([[0], np.cumsum(np.rint(values[order] * 2**24).astype(np.int64))])
-    means = np.empty(len(front))
-    means[order] = (sums[end] - sums[begin]) / (end - begin) / 2**24
-    return means
+class _Along:
+    """Running means along each wavefront, over `reach` arrivals on either side."""
+
+    def __init__(self, front: np.ndarray, reach: int):
+        self.order = np.argsort(front, kind="stable")
+        places, fronts = np.arange(len(front)), front[self.order]
+        self.begin, self.end = np.empty_like(places), np.empty_like(places)
+        self.begin[self.order] = np.maximum(places - reach, np.searchsorted(fronts, fronts))
+        self.end[self.order] = np.minimum(places + reach + 1, np.searchsorted(fronts, fronts, "right"))
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        # Whole numbers add up exactly, and may wrap, so a mean does not depend on what else the table holds.
+        sums = np.concatenate([[0], np.cumsum(np.rint(values[self.order] * _EXACT).astype(np.int64))])
+        return (sums[self.end] - sums[self.begin]) / (self.end - self.begin) / _EXACT
+
+
+def _steadied(time: np.ndarray, error: np.ndarray, along: np.ndarray, front: np.ndarray, size: int) -> np.ndarray:
+    """How far each onset moves towards the line through its neighbours'. A sharp one stays: statics are real."""
+    near, first = _Along(front, _SMOOTHING * size), np.unique(front, return_index=True)[1][front]
+    x, t = along - along[first], time - time[first]
+    mean_x, mean_t = near.mean(x), near.mean(t)
+    slope = (near.mean(x * t) - mean_x * mean_t) / np.maximum(near.mean(x * x) - mean_x**2, 0.1)
+    return (mean_t + slope * (x - mean_x) - t) * (1 - 1 / (1 + (error / _SHARP) ** 4))
 
 
 def _one_event(picks: np.ndarray, is_long: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -73,7 +73,7 @@ class WavefrontPicker(StationPicker):
 
     def _across_array(self, rows: np.ndarray, rate: float, mode: str) -> np.ndarray:
         factor = self._decimation(rate)
-        return wavefront_picks(rows, self.line, factor, self.threshold, mode == "event")
+        return wavefront_picks(rows, self.line, rate, factor, self.threshold, mode == "event")
 
     def _curves(self, block: Block) -> dict[str, Array]:
         subarrays, _, energies, probabilities = self._wavefront_evidence(block)
