@@ -37,10 +37,11 @@ def curves_picture(
         )
     picker, options = _picker(method, settings, picks)
     picker = settled_on_dataarray(picker, scene.data, options["mode"])
-    curves = characteristic(scene.data, picker._public, **options)
+    public = getattr(picker, "_stands_for", None) or picker
+    curves = characteristic(scene.data, public, **options)
     nearby = _with_neighbours(scene, picker)
     marks = (
-        nearby.marks(pick(nearby.data, picker._public, **options)) if picks is None else scene.marks(picks)
+        nearby.marks(pick(nearby.data, public, **options)) if picks is None else scene.marks(picks)
     )
 
     heights = [1.0 + 0.5 * scene.data.sizes.get("component", 1)] + [1.0] * curves.sizes["curve"]

@@ -59,4 +59,5 @@ class Auto(StationPicker):
         if not picker:
             return settled
         picker._stands_for = settled
+        object.__setattr__(picker, "model_dump", settled.model_dump)
         return picker
