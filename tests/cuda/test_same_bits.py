@@ -19,7 +19,11 @@ from gpupick._kernels import cuda_launch, native
 from gpupick._kernels.sources import kernels
 from gpupick.pickers._registry import METHODS
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*short of a component")
+# One worker runs them all, since they share their runs on the GPU.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*short of a component"),
+    pytest.mark.xdist_group("same bits"),
+]
 
 
 @cache
@@ -63,8 +67,8 @@ def only_build(target):
 
 
 @cache
-def on_cuda(method, array_type):
-    """The picks of each run, and the kernels that they launched. The array type tells the GPUs apart."""
+def on_cuda(method):
+    """The picks of each run, and the kernels that they launched."""
     with mock.patch.object(cuda_launch, "_function", wraps=cuda_launch._function) as launched:
         picks = [run(backend="cuda") for run in runs_of(method)]
     return picks, {f"gpupick_{call.args[1].name}" for call in launched.call_args_list}
@@ -73,7 +77,7 @@ def on_cuda(method, array_type):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_build_gives_the_same_picks(cupy, method):
     assert "baseline" in native.libraries()
-    for run, expected in zip(runs_of(method), on_cuda(method, cupy.ndarray)[0], strict=True):
+    for run, expected in zip(runs_of(method), on_cuda(method)[0], strict=True):
         for target in native.libraries():
             with only_build(target):
                 assert_frame_equal(run(backend="native"), expected, obj=f"{target}, {run.keywords}")
@@ -89,12 +93,10 @@ def test_every_build_gives_the_same_results(cupy, name):
 
 
 def test_those_runs_and_the_curves_launch_every_kernel(standin):
-    import cupy
-
     for name in OPERATIONS:
         operate(name, "cuda")
     for method in METHODS:
         gpupick.characteristic(stations()[:1], method, sampling_rate=100, backend="cuda").compute()
     launched = {name for name, _ in standin.kernels}
-    launched.update(*(on_cuda(method, cupy.ndarray)[1] for method in METHODS))
+    launched.update(*(on_cuda(method)[1] for method in METHODS))
     assert launched == {f"gpupick_{name}" for name in kernels()}

@@ -54,7 +54,7 @@ def test_a_worker_plans_with_its_share_of_a_gpu(standin, monkeypatch):
     )
     monkeypatch.setattr(distributed, "get_worker", lambda: worker)
     standin.memory_limit = 10**9
-    assert cluster._offer("cuda", "auto", Share(0, 4)).device_memory == 200_000_000
+    assert cluster._offer("cuda", "auto", {cluster._process(): Share(0, 4)}).device_memory == 200_000_000
 
 
 @pytest.fixture

@@ -45,6 +45,16 @@ def test_blocks_are_as_large_as_free_memory_allows(standin, blocks):
     assert sum(blocks) == 40
 
 
+def test_samples_that_are_on_the_device_may_use_all_of_its_free_memory(standin, cupy, blocks):
+    resident = cupy.asarray(DATA)
+    standin.memory_limit = standin.bytes_in_use + 10**7
+    with dask.config.set(num_workers=N_STREAMS):
+        expected, from_host = picked(), max(blocks)
+        blocks.clear()
+        assert_same(picked(resident), expected)
+    assert max(blocks) > 2 * from_host
+
+
 def test_a_block_that_runs_out_of_memory_is_split(monkeypatch, standin, blocks):
     expected = picked()
     monkeypatch.setattr(devices, "usable_memory", lambda _: 2**34)

@@ -5,12 +5,13 @@ import os
 import pkgutil
 import platform
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpupick._engine import devices
 from gpupick._engine.backend_choice import choose_backend
@@ -40,28 +41,25 @@ class Cluster:
 
         A `backend` of None stands for the best on their CPUs.
         """
-
-        def asked(question: Callable[..., Any], arguments: dict[Any, tuple[Any, ...]]) -> list[Any]:
-            options = {"pure": False, "priority": 1}
-            futures = [
-                client.submit(question, *given, workers=place, allow_other_workers=bool(place), **options)
-                for place, given in arguments.items()
-            ]
-            with _explained():
-                return client.gather(futures)
-
         # With no worker yet, a task that any may run makes an adaptive cluster start one.
         places = list(client.nthreads()) or [None]
-        # The question is the standard library's, since another release may lack those below.
-        if other := set(asked(pkgutil.resolve_name, dict.fromkeys(places, ("gpupick:__version__",)))) - {
-            __version__
-        }:
+
+        def answers(*question: Any) -> list[Any]:
+            options = {"pure": False, "priority": 1}
+            asked = [
+                client.submit(*question, workers=place, allow_other_workers=bool(place), **options)
+                for place in places
+            ]
+            with _explained():
+                return client.gather(asked)
+
+        # This question is the standard library's, since another release may lack those that follow.
+        if other := set(answers(pkgutil.resolve_name, "gpupick:__version__")) - {__version__}:
             raise GpupickError(
                 f"a worker has gpupick {other.pop()} and this is {__version__}; install one for all"
             )
-        workers = asked(_introduce, dict.fromkeys(places, (backend in ("auto", "cuda"),)))
-        shares = devices.shared_out({worker.process: worker.gpus for worker in workers})
-        offers = asked(_offer, {x.address: (backend, method, shares.get(x.process)) for x in workers})
+        shares = devices.shared_out(dict(answers(_gpus_seen))) if backend in ("auto", "cuda") else {}
+        offers = answers(partial(_offer, backend, method, shares))
         shared = Resources(
             max((offer.backend for offer in offers), key=BACKENDS.index),
             sum(offer.n_threads for offer in offers),
@@ -107,28 +105,26 @@ class Cluster:
             return self.client.get(graph, keys, sync=False, fifo_timeout="0ms")
 
 
-class _Worker(NamedTuple):
-    address: str
-    process: tuple[str, int]  # Workers in one process share its GPU, with its streams and its pool.
-    gpus: tuple[devices.Gpu, ...]
+def _process() -> tuple[str, int]:
+    """Workers in one process share its GPU, with its streams and its pool."""
+    return platform.node(), os.getpid()
 
 
-def _introduce(with_gpus: bool) -> _Worker:
+def _gpus_seen() -> tuple[Hashable, tuple[devices.Gpu, ...]]:
     """Runs on a worker."""
-    machine = platform.node()
-    gpus = devices.visible(machine) if with_gpus else ()
-    return _Worker(distributed.get_worker().address, (machine, os.getpid()), gpus)
+    return _process(), devices.visible()
 
 
-def _offer(backend: str | None, method: str, share: devices.Share | None) -> Resources:
-    """Runs on a worker, whose tasks from now on go to its `share` of a GPU."""
-    worker = distributed.get_worker()
-    n_threads = worker.state.nthreads
+def _offer(backend: str | None, method: str, shares: dict[Hashable, devices.Share]) -> Resources:
+    """Runs on a worker, whose tasks from now on go to the GPU that it has a share of."""
+    worker, share = distributed.get_worker(), shares.get(_process())
+    n_threads, on_gpu = worker.state.nthreads, 0
     memory = (worker.memory_manager.memory_limit or host_memory()) // n_threads
     devices.assign(share.device if share else None)
     with devices.selected(None):
         backend = choose_backend(backend, method) if backend else best_on_cpu()
-    on_gpu = devices.usable_memory(share.device) // share.n_processes if share and backend == "cuda" else 0
+        if backend == "cuda":
+            on_gpu = devices.usable_memory(devices.current_device()) // (share.n_processes if share else 1)
     return Resources(backend, n_threads, memory, on_gpu)
 
 

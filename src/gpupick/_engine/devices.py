@@ -17,8 +17,8 @@ _assigned: int | None = None
 
 
 class Gpu(NamedTuple):
-    index: int  # type: ignore[assignment]  # in one process
-    identity: tuple[str, str]  # in all processes: its machine and its place on the bus
+    device: int  # its number in one process
+    identity: Hashable  # the same in all processes
 
 
 class Share(NamedTuple):
@@ -30,13 +30,17 @@ def current_device() -> int:
     return cuda.cupy().cuda.runtime.getDevice()
 
 
-def visible(machine: str) -> tuple[Gpu, ...]:
+def visible() -> tuple[Gpu, ...]:
     """The GPUs that this process sees, the current one first. Asking takes no memory on any of them."""
     if cuda.why_absent():
         return ()
     runtime, first = cuda.cupy().cuda.runtime, current_device()
     indices = sorted(range(runtime.getDeviceCount()), key=lambda index: index != first)
-    return tuple(Gpu(index, (machine, runtime.deviceGetPCIBusId(index))) for index in indices)
+    # The UUID tells machines and the partitions of a GPU apart. CuPy may give less or more than its 16 bytes.
+    return tuple(
+        Gpu(index, (runtime.getDeviceProperties(index)["uuid"][:16], runtime.deviceGetPCIBusId(index)))
+        for index in indices
+    )
 
 
 def shared_out(seen: Mapping[Hashable, tuple[Gpu, ...]]) -> dict[Hashable, Share]:
@@ -51,7 +55,7 @@ def shared_out(seen: Mapping[Hashable, tuple[Gpu, ...]]) -> dict[Hashable, Share
             chosen[process] = gpus[n_before[gpus] % len(gpus)]
             n_before[gpus] += 1
     n_processes = Counter(gpu.identity for gpu in chosen.values())
-    return {process: Share(gpu.index, n_processes[gpu.identity]) for process, gpu in chosen.items()}
+    return {process: Share(gpu.device, n_processes[gpu.identity]) for process, gpu in chosen.items()}
 
 
 def assign(device: int | None) -> None:
