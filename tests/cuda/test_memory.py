@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support.signals import quakes
 
 import gpupick
 from gpupick._engine import devices
+from gpupick._engine.progress import Progress
 from gpupick._kernels import cuda
 
 X = quakes([20.0, 22.0], duration=35)
@@ -69,9 +71,9 @@ def test_pooled_memory_is_given_back(standin, pool, job):
     assert standin.pinned_bytes < X.nbytes / 10
 
 
-def test_memory_is_given_back_after_a_failure_too(standin, pool, monkeypatch):
-    monkeypatch.setattr("gpupick._engine.job._Harvest.add", None)
-    with pytest.raises(TypeError):
+def test_memory_is_given_back_after_an_interruption_too(standin, pool, monkeypatch):
+    monkeypatch.setattr(Progress, "advance", mock.Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
         pick()
     assert standin.bytes_in_use < X.nbytes / 10 < standin.peak_bytes
 
