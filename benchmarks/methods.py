@@ -78,7 +78,7 @@ def pick(records, picker, mode):
 
 
 def residuals(picks, records, phase):
-    """Seconds from each label to the nearest pick on its record, late being positive; infinite without one."""
+    """Seconds from each label to its record's nearest pick, late being positive; infinite without one."""
     labels = records[f"{phase.lower()}_sample"]
     seconds = (picks["sample"] - labels[picks["trace"]]).dropna() / float(records["sampling_rate"])
     nearest = seconds.abs().groupby(picks["trace"]).idxmin()
@@ -113,7 +113,9 @@ def score_row(method, events, noise):
     if method.needs_horizontals:
         events, noise = list(with_three_components(events)), list(with_three_components(noise))
     is_baseline = method is SharedSteps
-    fooled = [pick(each, method(), "continuous")["trace"].nunique() / len(each["waveforms"]) for each in noise]
+    fooled = [
+        pick(each, method(), "continuous")["trace"].nunique() / len(each["waveforms"]) for each in noise
+    ]
     return [
         "the shared steps alone" if is_baseline else f"`{method.name}`",
         method.phases[-1],

@@ -106,8 +106,13 @@ def votes_and_onsets(components, agreement=100):
 
 def horizontal_sta_lta(vertical, horizontal):
     """The first new trigger on the horizontal that comes a short window or more after that of P."""
-    ratios = [0] * 999 + [np.mean(w[-100:] ** 2) / np.mean(w**2) for w in sliding_window_view(horizontal, 1000)]
-    return next((t for t in range(sta_lta(vertical) + 100, len(ratios)) if ratios[t - 1] < 4 <= ratios[t]), None)
+    ratios = [0] * 999 + [
+        np.mean(w[-100:] ** 2) / np.mean(w**2) for w in sliding_window_view(horizontal, 1000)
+    ]
+    return next(
+        (t for t in range(sta_lta(vertical) + 100, len(ratios)) if max(ratios[t - 100 : t]) < 4 <= ratios[t]),
+        None,
+    )
 
 
 def spectrogram(x):

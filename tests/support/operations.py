@@ -18,6 +18,9 @@ REQUIRED = {
     "long": 40,
     "window": 32,
     "scales": [2, 5],
+    "positions": (0.0, 10.0, 25.0),
+    "slownesses": (-0.2, 0.0, 0.3),
+    "neighbors": 2,
 }
 # One without a backend is plain arithmetic, with no kernel.
 OPERATIONS = [name for name in ops.__all__ if "backend" in inspect.signature(getattr(ops, name)).parameters]

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gpupick._kernels import Array, namespace
-from gpupick.ops._sta_lta import Averages, energy_ratio
+from gpupick.ops._sta_lta import Averages, energy_ratio, triggers
 from gpupick.ops._sums import ratio, window_sums
 from gpupick.pickers._block import Block, Onsets
 from gpupick.pickers._octaves import each_filtered
-from gpupick.pickers._paper import first_reaching, with_guesses_at_zero
+from gpupick.pickers._paper import first_reaching, or_none, with_guesses_at_zero
 from gpupick.pickers._settings import Band, Seconds
 from gpupick.pickers._shear import RoughS, ShearPicker, stronger_horizontal
 from gpupick.pickers._sta_lta import WARM_UP, check_threshold, published_averages, repaired_averages
@@ -61,14 +61,17 @@ class HorizontalStaLta(ShearPicker):
         xp, averages = namespace(stop), published_averages(block, self.short, self.long)
         # P triggers the horizontals too, until it has filled the short window.
         earliest = self._p_trigger(block.vertical, averages, search) + averages.n_short
-        sta_lta = energy_ratio(stronger_horizontal(block)[:, 0], averages)  # eqs. 12-14
-        after_p = _between(block, earliest, stop)
-        passes = xp.zeros(sta_lta.shape, np.float32)
-        passes[:, 1:] = (sta_lta[:, 1:] >= self.threshold) & (sta_lta[:, :-1] < self.threshold)
-        trigger, highest = first_reaching(passes * after_p, 1), first_reaching(sta_lta * after_p, 1)
-        onset = trigger if search else xp.where(trigger >= 0, trigger, highest)
-        onsets = self._scored_s(block, RoughS(onset, onset, earliest - averages.n_short, _BEFORE))
-        return with_guesses_at_zero(onsets, trigger >= 0)
+        horizontal = stronger_horizontal(block)[:, 0]
+        # Eqs. 12-14. A new trigger needs a short window below the threshold, or that of P would count again.
+        samples, _ = triggers(horizontal, (), averages, self.threshold, n_quiet=averages.n_short)
+        after_p = (samples >= earliest[:, None]) & (samples < stop[:, None])
+        triggered = after_p.any(axis=1)
+        onset = or_none(samples[block.lanes, after_p.argmax(axis=1)], triggered)
+        if search is None:
+            highest = first_reaching(energy_ratio(horizontal, averages) * _between(block, earliest, stop), 1)
+            onset = xp.where(triggered, onset, highest)
+        onsets = self._scored_s(block, RoughS(onset, onset, earliest, _BEFORE))
+        return with_guesses_at_zero(onsets, triggered)
 
     def _repaired_s(self, block: Block, search: range | None, stop: Array) -> Onsets:
         x = each_filtered(block.x, self._bandpass(block.rate))
