@@ -47,6 +47,7 @@ TRIALS = [
     Trial("voting_aic", {"components": 1}, (0.5,), "59"),
     Trial("sta_lta", {}, STEPS, "11 / 68 / 85 / 91"),
     Trial("modified_fractal", {}, STEPS, "47 / 84 / 94 / 98"),
+    Trial("modified_fractal", {}, STEPS, "", least_s_p=DISTANT_S_P),
     Trial("matching_pursuit", {}, STEPS, "6 / 35 / 80 / 95; 0.6 s early", least_s_p=DISTANT_S_P),
     Trial("matching_pursuit", {"null": 0.01}, STEPS, "", least_s_p=DISTANT_S_P),
     Trial("horizontal_sta_lta", {}, STEPS, "2 / 35 / 60 / 70", least_s_p=DISTANT_S_P),

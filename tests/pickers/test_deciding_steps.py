@@ -156,18 +156,23 @@ def test_spectrogram_passes_over_a_wave_under_its_threshold():
 
 def rough_p_and_smooth_s(p_sample):
     """Fig. 5 of the paper: the dimension falls most at S."""
-    p_wave = np.convolve(noise(3000, seed=1), [1, 1], "same") * tone(p_sample, 0, 6, 3000, length=600)
-    p_wave += tone(p_sample, 8, 12, 3000, 13)
-    return centred(noise(3000) + p_wave + tone(2600, 8, 110, 3000, 13) * np.pad(np.hanning(13), (2600, 387)))
+    p_wave = np.convolve(noise(3000, seed=1), [1, 1], "same") * tone(1300, 0, 6, 3000, length=600)
+    s_wave = tone(2600, 8, 110, 3000, 13) * np.pad(np.hanning(13), (2600, 387))
+    return centred(noise(3000) + np.roll(p_wave, p_sample - 1300) + s_wave)
 
 
-@pytest.mark.parametrize("p_sample", [1300, 1570], ids=["inside a frame", "at the end of the frame before"])
-def test_modified_fractal_keeps_to_the_interval_of_the_spectrogram(p_sample):
-    x = rough_p_and_smooth_s(p_sample)
+def test_modified_fractal_keeps_to_the_interval_of_the_spectrogram():
+    x = rough_p_and_smooth_s(1300)
     assert onset(x, "fractal") == pytest.approx(2607, abs=10)
-    assert onset(x, "modified_fractal") == pytest.approx(p_sample + 20, abs=20)
-    if p_sample == 1570:
-        assert curves(x, "modified_fractal")["density"][1450] < 1, "the frame from 1200 must stay quiet"
+    assert onset(x, "modified_fractal") == pytest.approx(1320, abs=20)
+
+
+def test_modified_fractal_finds_an_onset_at_the_end_of_the_last_quiet_frame():
+    """The frames are samples 1200 to 1700, and 1600 to 2100."""
+    x = rough_p_and_smooth_s(1550)
+    quiet, loud = curves(x, "modified_fractal")["density"][[1450, 1850]]
+    assert quiet < 1 < loud
+    assert onset(x, "modified_fractal") == pytest.approx(1570, abs=20)
 
 
 def linear_motion(length, size, n_samples=900):

@@ -44,7 +44,7 @@ def rectilinearity(x, windows, combine=np.prod, n_scales=6):
 
 
 def envelope_ratios(x, back_azimuth, n_padded, wavelet, n_scales=6):
-    """(scale, time): eqs. 3.5-3.7. The trace stays level up to `n_padded` samples, so that its ends do not meet."""
+    """(scale, time): eqs. 3.5-3.7. The trace stays level up to `n_padded` samples, to part its ends."""
     sine, cosine = np.sin(np.radians(back_azimuth)), np.cos(np.radians(back_azimuth))
     rotated = np.array([[sine, cosine], [-cosine, sine]]) @ x[[2, 1]]
     rotated = np.pad(rotated, [(0, 0), (0, n_padded - x.shape[1])], "edge")
