@@ -2,20 +2,17 @@
 
     python benchmarks/accuracy.py DATA [--folds FOLDER]
 
-DATA holds `records/*.npz`. FOLDER holds the weights from `training/fit.py --folds`; with it, each set is
-also picked with weights that were fitted without it.
+DATA holds `records/*.npz` and `networks/ridgecrest.npz`. FOLDER holds the weights from
+`training/fit.py --folds`; with it, each set is picked with weights that were fitted without it.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from unittest import mock
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 from obspy.signal.filter import bandpass
@@ -23,23 +20,22 @@ from obspy.signal.trigger import ar_pick, pk_baer
 from scipy.signal import resample_poly
 
 import gpupick
-from gpupick.pickers import Auto
 
 TOLERANCES = {"P": (0.1, 0.5), "S": (0.2, 0.5)}
+THRESHOLDS = (0.2, gpupick.pickers.Auto().threshold, 0.6, 0.8)
 CORRECT = 0.5  # seconds
 Records = dict[str, np.ndarray]
+
+
+def weights_without(name: str, folds: Path | None) -> Path | None:
+    return folds and next(path for path in folds.glob("*.weights") if name in path.stem.split("+"))
 
 
 def auto(
     name: str, records: Records, mode: str, folds: Path | None = None, **parameters: float
 ) -> pd.DataFrame:
-    weights = Auto()._weights
-    if folds:
-        (path,) = (path for path in folds.glob("*.json") if name in path.stem.split("+"))
-        weights = {key: np.float32(rows) for key, rows in json.loads(path.read_text()).items()}
-    with mock.patch.object(Auto, "_weights", weights):
-        rate = float(records["sampling_rate"])
-        return gpupick.pick(records["waveforms"], sampling_rate=rate, mode=mode, **parameters)
+    settings = {"sampling_rate": float(records["sampling_rate"]), "weights": weights_without(name, folds)}
+    return gpupick.pick(records["waveforms"], mode=mode, progress=False, **settings, **parameters)
 
 
 def obspy_ar(_: str, records: Records) -> pd.DataFrame:
@@ -136,30 +132,95 @@ def cut_to_20_s(records: Records) -> Records:
     )
 
 
+def clipped(records: Records) -> Records:
+    """At a tenth of each record's peak."""
+    x = records["waveforms"] - np.median(records["waveforms"], axis=2, keepdims=True)
+    limit = 0.1 * np.abs(x).max(axis=(1, 2), keepdims=True)
+    return records | {"waveforms": x.clip(-limit, limit)}
+
+
 def degraded(picker: Callable[..., pd.DataFrame], sets: dict[str, Records]) -> pd.DataFrame:
     """Event-mode means over the same records, as other stations and more distant events would give them."""
     changes = {
         "vertical only": vertical_only,
         "20 s long": cut_to_20_s,
+        "clipped": clipped,
         "40 Hz": partial(resampled, rate=40),
         "20 Hz": partial(resampled, rate=20),
         "three times slower, 40 Hz": partial(resampled, rate=40, slower=3),
     }
-    events = {name: records for name, records in sets.items() if not name.startswith("noise")}
+    picker = partial(picker, mode="event")
     means = {
-        title: by_set(partial(picker, mode="event"), {name: change(events[name]) for name in events}).loc[
-            "mean"
-        ]
+        title: by_set(picker, {name: change(records) for name, records in sets.items()}).loc["mean"]
         for title, change in changes.items()
     }
     return pd.DataFrame(means).T
 
 
-def picks_in_a_day_of_noise(neighbors: int, n_traces: int = 100) -> int:
-    noise = da.random.default_rng(0).standard_normal(
-        (n_traces, 8_640_000), chunks=(n_traces, 270_000), dtype=np.float32
+def regional(picker: Callable[..., pd.DataFrame], name: str, records: Records) -> pd.DataFrame:
+    """Continuous mode on a set that is played slower, at 40 Hz, so that S comes long after P."""
+    rows = {}
+    for slower in (2, 4, 8):
+        slow = resampled(records, 40, slower)
+        nearest = (
+            with_errors(picker(name, slow, "continuous"), slow).groupby(["phase", "trace"])["error"].min()
+        )
+        rows[f"{slower} times slower"] = {
+            "median S-P, s": np.nanmedian(slow["s_sample"] - slow["p_sample"]) / 40
+        } | {
+            f"{phase} 1 s": 100
+            * (nearest[phase] <= 1).sum()
+            / np.isfinite(slow[f"{phase.lower()}_sample"]).sum()
+            for phase in "PS"
+        }
+    return pd.DataFrame(rows).T
+
+
+def after_a_cut(
+    picker: Callable[..., pd.DataFrame], sets: dict[str, Records], n_cut: int = 3
+) -> pd.DataFrame:
+    """What becomes of continuous-mode picks when records without a clock start a few samples later."""
+    rows = {}
+    for name, records in sets.items():
+        whole = picker(name, records, "continuous")
+        cut = picker(name, records | {"waveforms": records["waveforms"][..., n_cut:]}, "continuous")
+        pairs = whole.reset_index().merge(cut, "left", ["trace", "phase"])
+        moves = (pairs["sample_y"] + n_cut - pairs["sample_x"]).abs().groupby(pairs["index"]).min()
+        kept = moves <= CORRECT * records["sampling_rate"]
+        rows[name] = {"same": (moves == 0).sum(), "moved": (kept & (moves > 0)).sum(), "lost": (~kept).sum()}
+    table = pd.DataFrame(rows).T
+    table.loc["all, %"] = 100 * table.sum() / table.sum().sum()
+    return table
+
+
+def back_azimuth_errors(picker: Callable[..., pd.DataFrame], sets: dict[str, Records]) -> pd.DataFrame:
+    medians = {}
+    for name in ("stead_socal", "nz_alpine_200hz"):
+        picks = with_errors(picker(name, sets[name], "event"), sets[name]).query(f"error <= {CORRECT}")
+        errors = (picks["back_azimuth"] - sets[name]["back_azimuth"][picks["trace"]] + 180) % 360 - 180
+        medians[name] = errors.abs().median()
+    return pd.DataFrame({"median error, degrees": medians})
+
+
+def aftershocks(network: Records) -> pd.DataFrame:
+    """Recall on a continuous network whose catalogue is incomplete. No weights were fitted on it."""
+    rate, rows = float(network["sampling_rate"]), {}
+    labels = pd.DataFrame(
+        {"trace": network["pick_station"], "phase": network["pick_phase"], "label": network["pick_sample"]}
     )
-    return len(gpupick.pick(noise, sampling_rate=100, neighbors=neighbors, progress=False))
+    for threshold in THRESHOLDS:
+        picks = gpupick.pick(network["waveforms"], sampling_rate=rate, threshold=threshold, progress=False)
+        pairs = labels.reset_index().merge(picks, "left", ["trace", "phase"])
+        found = ((pairs["sample"] - pairs["label"]).abs() <= CORRECT * rate).groupby(pairs["index"]).any()
+        rows[threshold] = {**(100 * found.groupby(labels["phase"]).mean()), "picks": len(picks)}
+    return pd.DataFrame(rows).T
+
+
+def picks_in_gaussian_noise(n_components: int, n_traces: int = 24) -> int:
+    """In an hour."""
+    shape = (n_traces, *[n_components] * (n_components > 1), 360_000)
+    noise = np.random.default_rng(0).standard_normal(shape, np.float32)
+    return len(gpupick.pick(noise, sampling_rate=100, progress=False))
 
 
 def show(title: str, table: pd.DataFrame) -> None:
@@ -174,19 +235,23 @@ def main() -> None:
     sets = {path.stem: dict(np.load(path)) for path in sorted((args.data / "records").glob("*.npz"))}
     if not sets:
         parser.error(f"{args.data / 'records'} holds no .npz file")
-    pickers = {"auto": auto} | ({"auto, set left out": partial(auto, folds=args.folds)} if args.folds else {})
-    for name, picker in pickers.items():
-        show(f"{name}, event mode", by_set(partial(picker, mode="event"), sets))
-        show(f"{name}, continuous mode", by_set(partial(picker, mode="continuous"), sets, continuous=True))
-        means = {
-            threshold: by_set(partial(picker, mode="continuous", threshold=threshold), sets, True).loc["mean"]
-            for threshold in (0.2, 0.45, 0.6, 0.65, 0.8)
-        }
-        show(f"{name}, by threshold", pd.DataFrame(means).T)
-        show(f"{name}, by score", calibration(picker, sets))
-        show(f"{name}, degraded records", degraded(picker, sets))
-    by_neighbors = {neighbors: picks_in_a_day_of_noise(neighbors) for neighbors in (0, 3, 20)}
-    print(f"\nauto, picks on 100 traces of Gaussian noise in 24 h, by neighbors: {by_neighbors}")
+    picker = partial(auto, folds=args.folds)
+    events = {name: records for name, records in sets.items() if not name.startswith("noise")}
+    show("continuous mode", by_set(partial(picker, mode="continuous"), sets, continuous=True))
+    show("event mode", by_set(partial(picker, mode="event"), sets))
+    means = {
+        threshold: by_set(partial(picker, mode="continuous", threshold=threshold), sets, True).loc["mean"]
+        for threshold in THRESHOLDS
+    }
+    show("by threshold", pd.DataFrame(means).T)
+    show("ridgecrest, by threshold", aftershocks(dict(np.load(args.data / "networks/ridgecrest.npz"))))
+    show("by score", calibration(picker, events))
+    show("degraded records", degraded(picker, events))
+    show("regional distances", regional(picker, "stead_socal", sets["stead_socal"]))
+    show("three samples cut off", after_a_cut(picker, events))
+    show("back-azimuths", back_azimuth_errors(picker, sets))
+    counts = {n_components: picks_in_gaussian_noise(n_components) for n_components in (1, 3)}
+    print(f"\npicks in 24 station-hours of Gaussian noise, by components: {counts}")
     show("ObsPy ar_pick", by_set(obspy_ar, sets))
     show("ObsPy pk_baer", by_set(obspy_baer, sets))
 

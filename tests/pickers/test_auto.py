@@ -54,9 +54,16 @@ def test_events_ten_seconds_apart_are_told_apart():
 
 @pytest.mark.parametrize("mode", MODES)
 def test_a_regional_event_needs_no_settings(mode):
-    # Played four times slower: 1.75 Hz, and S 28 s after P.
+    # Played four times slower, at 1.75 Hz.
     x = signal.resample_poly(quakes(P_TIMES, s_delay=7), 4, 1, axis=-1)
     assert_pairs(pick(x + noise(*x.shape), mode), 4 * P_TIMES, 28, tolerance=0.3)
+
+
+def test_an_s_a_minute_after_its_p_is_mostly_found():
+    x = signal.resample_poly(quakes(P_TIMES, s_delay=15), 4, 1, axis=-1)
+    picks = pick(x + noise(*x.shape)).query("phase == 'S'")
+    assert len(picks) >= 3
+    assert_allclose(picks["sample"] / 100, 4 * P_TIMES[picks["trace"]] + 60, atol=0.3)
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -80,14 +87,6 @@ def test_a_first_break_just_after_the_start_is_found():
     assert_allclose(picks["sample"] / 100, p_times, atol=0.1)
 
 
-def test_a_short_record_is_refused_with_a_band_that_works():
-    x = quakes([5], duration=20)
-    with pytest.raises(gpupick.GpupickError, match=r"too short.*try band=\(") as refusal:
-        pick(x, "event", 4000)
-    band = tuple(map(float, str(refusal.value).split("try band=(")[1].rstrip(")").split(",")))
-    assert len(pick(x, "event", 4000, band=band))
-
-
 @pytest.mark.parametrize("n_components", [1, 3])
 @pytest.mark.parametrize("length", [1, 3, 10_000], ids=["spike", "blip", "step"])
 def test_glitches_are_not_picked(n_components, length):
@@ -109,10 +108,55 @@ def test_back_azimuth_points_at_the_source_whatever_the_first_motion(sign):
     assert pick(quakes(P_TIMES)[:, 0])["back_azimuth"].isna().all()
 
 
-def test_weaker_arrivals_score_lower_and_are_less_certain():
-    strong, weak = (pick(quakes(P_TIMES, amplitude=a), "event").query("phase == 'P'") for a in (40, 2))
-    assert weak["score"].mean() < strong["score"].mean()
-    assert weak["uncertainty"].mean() > 2 * strong["uncertainty"].mean()
+def test_plain_arrivals_score_high_and_guesses_in_noise_low():
+    assert pick(quakes(P_TIMES), "event")["score"].min() > 0.9
+    assert pick(noise(16, 3, 3000), "event")["score"].median() < 0.1
+
+
+def test_uncertainty_is_about_the_size_of_the_error():
+    p_times, medians = np.linspace(10, 20, 48).round(2), []
+    for amplitude in (40, 2.5):
+        picks = pick(quakes(p_times, duration=30, amplitude=amplitude)).query("phase == 'P'")
+        errors = (picks["sample"] / 100 - p_times[picks["trace"]]).abs()
+        assert (errors <= picks["uncertainty"] + 1e-6).mean() > 0.5
+        assert picks["uncertainty"].median() < 3 * errors.mean() + 0.02
+        medians.append(picks["uncertainty"].median())
+    assert medians[1] > 2 * medians[0]
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("rate", [20, 100, 250, 1000, 4000])
+def test_a_clean_jump_is_picked_on_its_first_sample(mode, rate):
+    onsets = 8 * rate + np.array([0, 1, 3, 7, 13, 24])
+    since = (np.arange(20 * rate) - onsets[:, None, None]) / rate
+    wave = sum(np.cos(2 * np.pi * frequency * since) for frequency in (3.1, 4.7, 6.2)) * np.exp(
+        -since.clip(0) / 2
+    )
+    x = noise(len(onsets), 3, 20 * rate) + 40 * np.array([[1], [0.4], [-0.3]]) * wave * (since >= 0)
+    assert_array_equal(pick(x, mode, rate).query("phase == 'P'")["sample"], onsets)
+
+
+def test_onsets_hardly_depend_on_where_the_frames_fall():
+    x = quakes(np.linspace(10, 20, 24), duration=35, amplitude=4)
+    whole = pick(x, "event")["sample"].to_numpy()
+    for n_cut in (3, 7):
+        assert np.mean(pick(x[..., n_cut:], "event")["sample"] + n_cut == whole) >= 0.9
+
+
+def test_a_p_in_the_coda_of_an_earlier_event_is_found_at_a_low_threshold():
+    rng, seconds = np.random.default_rng(1), np.arange(5000) / 100
+    low = signal.sosfilt(
+        signal.butter(2, (1, 4), "bandpass", fs=100, output="sos"), rng.normal(size=(4, 3, 5000))
+    )
+    coda = 3000 * low * np.exp(-(seconds - 9) / 7) * (seconds > 9)
+    picks = pick(
+        quakes([5] * 4, amplitude=400) + coda + quakes(P_TIMES + 10, amplitude=400, seed=1), threshold=0.25
+    )
+    p_picks = picks.query("phase == 'P'")
+    assert (
+        p_picks["trace"][(p_picks["sample"] / 100 - 10 - P_TIMES[p_picks["trace"]]).abs() < 0.1].nunique()
+        == 4
+    )
 
 
 def test_threshold_only_drops_the_lower_scores():

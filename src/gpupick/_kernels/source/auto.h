@@ -2,13 +2,14 @@
 #pragma once
 #include "lanes.h"
 
-// N_BANDS, CELL, N_EDGE_CELLS and SILENCE in pickers/_station/scale.py.
-constexpr int kBands = 5, kCell = 8, kEdgeCells = 32;
+// N_BANDS, N_TIMING_BANDS, CELL, N_EDGE_CELLS and SILENCE in pickers/_station/scale.py.
+constexpr int kBands = 5, kTimingBands = 4, kCell = 8, kEdgeCells = 32;
 constexpr float kSilence = 1e-18f;
 
-// Columns of the tables in pickers/_station/tables.py: of places, of verdicts, of guesses.
-constexpr int kLane = 0, kFrame = 1, kSpread = 2, kChanceOfP = 3, kChanceOfS = 4, kShift = 5;
-constexpr int kPhase = 3, kScore = 4;
+// Columns of the tables in pickers/_station/tables.py: of all three, of Scored, and of Detections.
+constexpr int kLane = 0, kFrame = 1;
+constexpr int kSpread = 2, kPProbability = 3, kSProbability = 4, kShift = 5, kLevel = 6;
+constexpr int kPhase = 3, kScore = 4, kRoom = 5;
 
 // BAND_WEIGHTS in pickers/_station/scale.py.
 LANE float band_weight(int band) {
@@ -24,12 +25,13 @@ LANE Real compressed(Real logarithm) {
   return where(logarithm < 0.f, -size, size);
 }
 
-LANE Real contrast_of(Real ratio) { return compressed(octaves(ratio)); }
+// A ratio of energies as an input of a layer.
+LANE Real log_ratio(Real ratio) { return compressed(octaves(ratio)); }
 
 // kCount outputs of a fitted layer, from `first` on. `weights` has a row of `width` for each input, then
 // one of biases. Inputs from `n_used` on are known to be zero.
 template <int kCount>
-LANE void weigh(In x, int n_used, Table weights, int width, int first, Real* sums) {
+LANE void linear(In x, int n_used, Table weights, int width, int first, Real* sums) {
   UNROLL for (int o = 0; o < kCount; ++o) sums[o] = splat(weights[weights.n - width + first + o]);
   for (int i = 0; i < n_used; ++i) {
     const Real value = x[i];
@@ -43,25 +45,7 @@ template <int kCount = 16>
 LANE void layer(In x, Table weights, float floor, Out y) {
   for (int first = 0; first < y.n; first += kCount) {
     Real sums[kCount];
-    weigh<kCount>(x, x.n, weights, y.n, first, sums);
+    linear<kCount>(x, x.n, weights, y.n, first, sums);
     UNROLL for (int o = 0; o < kCount; ++o) y[first + o] = maximum(sums[o], floor);
-  }
-}
-
-LANE Real entry(Pool table, Index row, int column) { return table.at(row, splat(0), splat(column)); }
-
-// A lane is a row of `places`. Calls use(row, lag, counts) for the rows on one side that belong to the same
-// trace and lie within `reach` frames.
-template <class Use>
-LANE void each_neighbour(Pool places, int direction, int n_most, float reach, Use use) {
-  const Index own = this_lane();
-  const Real lane = entry(places, own, kLane), frame = entry(places, own, kFrame);
-  for (int step = 1; step <= n_most; ++step) {
-    const Index other = own + direction * step;
-    const Real lag = absolute(entry(places, other, kFrame) - frame);
-    const Mask exists = (other >= 0) & (other < places.n_lanes);
-    const Mask counts = exists & (entry(places, other, kLane) == lane) & (lag <= reach);
-    if (!any(counts)) break;
-    use(other, lag, counts);
   }
 }

@@ -1,84 +1,107 @@
-// From verdicts on candidates to guesses. See pickers/_station/selection.py.
+// From scored candidates to detections. See pickers/_station/selection.py.
 #include "auto.h"
 
-LANE Real chance_of(Pool verdicts, Index row, Index phase) {
-  return verdicts.at(row, splat(0), kChanceOfP + phase);
+LANE Real entry(Pool table, Index row, int column) { return table.at(row, splat(0), splat(column)); }
+
+LANE Real probability_of(Pool scored, Index row, Index phase) {
+  return scored.at(row, splat(0), kPProbability + phase);
 }
 
-// A negative row gives a negative score.
-LANE void write_guess(Pool verdicts, Index row, Index phase, float same, int n_most, Out guess) {
-  const Real lane = entry(verdicts, row, kLane), frame = entry(verdicts, row, kFrame);
-  Real score = splat(0.f);
-  for (int step = -n_most; step <= n_most; ++step) {
-    const Index other = row + step;
-    const Mask near = (entry(verdicts, other, kLane) == lane) & (absolute(entry(verdicts, other, kFrame) - frame) <= same);
-    score += where(near & (other >= 0) & (other < verdicts.n_lanes), chance_of(verdicts, other, phase), 0.f);
+// Calls use(other, near) for up to `n_most` rows on one side of `row`. `near` holds where the other is of the
+// same trace and within `reach` frames.
+template <class Use>
+LANE void each_neighbour(Pool scored, Index row, int direction, int n_most, Real reach, Use use) {
+  const Real lane = entry(scored, row, kLane), frame = entry(scored, row, kFrame);
+  for (int step = 1; step <= n_most; ++step) {
+    const Index other = row + direction * step;
+    const Mask exists = (other >= 0) & (other < scored.n_lanes) & (entry(scored, other, kLane) == lane);
+    const Mask near = exists & (absolute(entry(scored, other, kFrame) - frame) <= reach);
+    if (!any(near)) break;
+    use(other, near);
   }
-  guess[kLane] = lane, guess[kFrame] = frame + entry(verdicts, row, kShift);
-  guess[kSpread] = entry(verdicts, row, kSpread), guess[kPhase] = to_real(phase);
-  guess[kScore] = where(row >= 0, minimum(score, 1.f), -1.f);
+}
+
+// The constants of the same names in selection.py.
+struct Rules {
+  float same_frames, same_spreads;
+  int n_neighbours;
+  float likely, least_s_minus_p, ample_room, odds_share;
+};
+
+// A negative row gives a negative score.
+LANE void write_detection(Pool scored, Index row, Index phase, Rules rules, Out detection) {
+  const auto onset_of = [&](Index any_row) { return entry(scored, any_row, kFrame) + entry(scored, any_row, kShift); };
+  const Real spread = entry(scored, row, kSpread), same = maximum(rules.same_spreads * spread, rules.same_frames);
+  const Real onset = onset_of(row);
+  Real score = probability_of(scored, row, phase), room = splat(rules.ample_room);
+  for (int direction = -1; direction <= 1; direction += 2)
+    each_neighbour(scored, row, direction, rules.n_neighbours, same, [&](Index other, Mask near) {
+      score += where(near, probability_of(scored, other, phase), 0.f);
+      const Mask faces = phase == (direction < 0 ? 1 : 0);
+      const Mask bounds = near & faces & (probability_of(scored, other, 1 - phase) > rules.likely);
+      room = where(bounds, minimum(absolute(onset_of(other) - onset) - rules.least_s_minus_p, room), room);
+    });
+  detection[kLane] = entry(scored, row, kLane), detection[kFrame] = onset, detection[kSpread] = spread;
+  detection[kPhase] = to_real(phase), detection[kRoom] = maximum(room, 1.f);
+  score = minimum(score, 1.f);
+  detection[kScore] = where(row >= 0, rules.odds_share * score / (1.f - (1.f - rules.odds_share) * score), -1.f);
 }
 
 // A lane is one candidate.
-KERNEL(auto_standouts, Pool verdicts, int n_most, int n_same, float same, float p_reach, float s_reach,
-       int n_heard, float heard_reach, float threshold, Out guess, IntOut kept) {
-  const Index own = this_lane();
-  const Index phase = where(entry(verdicts, own, kChanceOfS) > entry(verdicts, own, kChanceOfP), 1, 0);
-  const Real chance = chance_of(verdicts, own, phase), reach = where(phase > 0, s_reach, p_reach);
-  write_guess(verdicts, own, phase, same, n_same, guess);
-  if (any((phase > 0) & (guess[kScore] >= threshold))) {
-    Real support = splat(0.f);
-    each_neighbour(verdicts, -1, n_heard, heard_reach, [&](Index other, Real, Mask counts) {
-      support = maximum(where(counts, 2.f * entry(verdicts, other, kChanceOfP), 0.f), support);
-    });
-    const Real alone = guess[kScore] * guess[kScore];
-    guess[kScore] *= where(phase > 0, alone + (1.f - alone) * minimum(support, 1.f), 1.f);
-  }
-  Mask stands = guess[kScore] >= threshold;
-  for (int side = 0; side < 2 && any(stands); ++side)
-    each_neighbour(verdicts, 2 * side - 1, n_most, s_reach, [&](Index other, Real lag, Mask counts) {
-      const Real rival = chance_of(verdicts, other, phase);
-      stands &= !(counts & (lag <= reach) & (side ? rival > chance : rival >= chance));
+KERNEL(auto_every_arrival, Pool scored, float same_frames, float same_spreads, int n_neighbours, float likely,
+       float least_s_minus_p, float ample_room, float odds_share, float p_apart, float s_apart, float threshold,
+       Out detection, IntOut kept) {
+  const Rules rules{same_frames, same_spreads, n_neighbours, likely, least_s_minus_p, ample_room, odds_share};
+  const Index row = this_lane();
+  const Index phase = where(entry(scored, row, kSProbability) > entry(scored, row, kPProbability), 1, 0);
+  write_detection(scored, row, phase, rules, detection);
+  const Real probability = probability_of(scored, row, phase);
+  const Real apart = maximum(where(phase > 0, s_apart, p_apart), 2 * same_spreads * detection[kSpread]);
+  Mask stands = detection[kScore] >= threshold;
+  for (int direction = -1; direction <= 1 && any(stands); direction += 2)
+    each_neighbour(scored, row, direction, n_neighbours, apart, [&](Index other, Mask near) {
+      const Real rival = probability_of(scored, other, phase);
+      stands &= !(near & (direction > 0 ? rival > probability : rival >= probability));
     });
   kept[0] = where(stands, 1, 0);
 }
 
 // The first row whose lane is not before `lane`.
-LANE Index first_row(Pool verdicts, Index lane) {
+LANE Index first_row(Pool scored, Index lane) {
   Index row = splat(0);
   for (int step = 1 << 30; step > 0; step /= 2) {
-    if (step > verdicts.n_lanes) continue;
+    if (step > scored.n_lanes) continue;
     const Index last = row + (step - 1);
-    row = where((last < verdicts.n_lanes) & (entry(verdicts, last, kLane) < to_real(lane)), row + step, row);
+    row = where((last < scored.n_lanes) & (entry(scored, last, kLane) < to_real(lane)), row + step, row);
   }
   return row;
 }
 
 // A lane is one trace. `open` is the merit of the best P so far, and `best` that of the best event.
-KERNEL(auto_pair, Pool verdicts, Pool levels, int n_same, float same, float no_s, float per_frame, float per_p,
-       float per_level, Out guesses) {
-  const Index end = first_row(verdicts, this_lane() + 1);
+KERNEL(auto_best_pair, Pool scored, float same_frames, float same_spreads, int n_neighbours, float likely,
+       float least_s_minus_p, float ample_room, float odds_share, float no_s, float per_frame, float per_p,
+       float per_level, Out detections) {
+  const Rules rules{same_frames, same_spreads, n_neighbours, likely, least_s_minus_p, ample_room, odds_share};
+  const Index end = first_row(scored, this_lane() + 1);
   Real open = splat(-1e30f), best = open, previous = splat(0.f);
   Index open_p = splat(-1), best_p = open_p, best_s = open_p;
   const auto offer = [&](Mask counts, Real merit, Index p, Index s) {
     const Mask better = counts & (merit > best);
     best = where(better, merit, best), best_p = where(better, p, best_p), best_s = where(better, s, best_s);
   };
-  for (Index row = first_row(verdicts, this_lane()); any(row < end); row += 1) {
-    const Real p = entry(verdicts, row, kChanceOfP), frame = entry(verdicts, row, kFrame);
-    Real level = splat(0.f);
-    for (int channel = 0; channel < levels.n; ++channel) level += entry(levels, row, channel);
-    const Real as_p = logarithm(p + 1e-6f) + per_level * level;
+  for (Index row = first_row(scored, this_lane()); any(row < end); row += 1) {
+    const Real p = entry(scored, row, kPProbability), frame = entry(scored, row, kFrame);
+    const Real as_p = logarithm(p + 1e-6f) + per_level * entry(scored, row, kLevel);
     open -= per_frame * (frame - previous);
-    offer((row < end) & (open_p >= 0), open + logarithm(entry(verdicts, row, kChanceOfS) + no_s), open_p, row);
+    offer((row < end) & (open_p >= 0), open + logarithm(entry(scored, row, kSProbability) + no_s), open_p, row);
     offer(row < end, as_p + logarithm(splat(0.5f * no_s)), row, splat(-1));
     open -= per_p * p;
     open_p = where(as_p > open, row, open_p);
     open = maximum(as_p, open);
     previous = frame;
   }
-  write_guess(verdicts, best_p, splat(0), same, n_same, guesses.row(0));
-  write_guess(verdicts, best_s, splat(1), same, n_same, guesses.row(1));
-  // An empty guess keeps its lane too, so that the table stays in order.
-  guesses.row(0)[kLane] = guesses.row(1)[kLane] = to_real(this_lane());
+  write_detection(scored, best_p, splat(0), rules, detections.row(0));
+  write_detection(scored, best_s, splat(1), rules, detections.row(1));
+  // A row without a pick keeps its lane too, so that the table stays in order.
+  detections.row(0)[kLane] = detections.row(1)[kLane] = to_real(this_lane());
 }

@@ -26,7 +26,8 @@ FRAME = 0.1
 _HIGHEST_CORNER = 0.46  # of the working rate
 _NARROWEST_BAND = 1.25
 # The pass-bands in which an onset is timed, in Hz at the default band. The last is the widest.
-_VIEWS = ((1.0, 6.0), (4.0, 16.0), (12.0, 45.0), (1.5, 45.0))
+_TIMING_BANDS = ((1.0, 6.0), (4.0, 16.0), (12.0, 45.0), (1.5, 45.0))
+N_TIMING_BANDS = len(_TIMING_BANDS)
 
 
 def speed(band: tuple[float, float]) -> float:
@@ -43,7 +44,7 @@ class Scale:
     hop: int
     highpass: Sections
     bands: tuple[Sections, ...]  # empty where the band lies outside the user's or above Nyquist
-    views: tuple[Sections, ...]
+    timing_bands: tuple[Sections, ...]
 
     @property
     def frame(self) -> int:
@@ -69,12 +70,12 @@ def scale_of(band: tuple[float, float], rate: float) -> Scale:
         butterworth(a, b, rate, 2) if b >= min(_NARROWEST_BAND, sqrt(top / low)) * a else ()
         for a, b in pairwise(edges)
     )
-    views = tuple(_view(a * speed(band), b * speed(band), low, top, rate) for a, b in _VIEWS)
+    timing = tuple(_timing_band(a * speed(band), b * speed(band), low, top, rate) for a, b in _TIMING_BANDS)
     hop = max(round(FRAME / speed(band) * rate), 1)
-    return Scale(factor, rate, hop, butterworth(0.7 * low, None, rate, 2), bands, views)
+    return Scale(factor, rate, hop, butterworth(0.7 * low, None, rate, 2), bands, timing)
 
 
-def _view(a: float, b: float, low: float, top: float, rate: float) -> Sections:
+def _timing_band(a: float, b: float, low: float, top: float, rate: float) -> Sections:
     """A high-pass at `a` and a low-pass at `b`, both brought inside the band. Always two sections."""
     a, b = max(min(a, top / 2), low), min(max(b, 2 * low), top)
     lowpass = butterworth(None, b, rate, 2) if b < 0.4 * rate else ((1.0, 0.0, 0.0, 1.0, 0.0, 0.0),)

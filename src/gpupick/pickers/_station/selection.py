@@ -4,117 +4,110 @@ import numpy as np
 
 from gpupick._kernels import Array, fused, launch
 from gpupick.pickers._block import P, S
-from gpupick.pickers._station.scorer import N_HEARD, REACH
-from gpupick.pickers._station.tables import (
-    CHANCE_OF_P,
-    CHANCE_OF_S,
-    FRAME,
-    LANE,
-    N_GUESS_COLUMNS,
-    SCORE,
-    SHIFT,
-    SPREAD,
-    neighbours,
-)
+from gpupick.pickers._station.tables import Detections, Scored
 
-# Candidates this many frames apart stand for one arrival, so their chances add up. Peaks are 3 apart or more.
-_SAME, _N_SAME = 9.0, 3
-# A pick yields to a likelier one of its phase within these many frames.
-_P_REACH, _S_REACH, _N_RIVALS = 15.0, 25.0, 8
-# An event's merit is the log of its two chances. A missing S still counts for `no_s`; each frame from P to S
-# and each other P between them costs; of two events the louder wins.
-_MERIT = {"no_s": 0.05, "per_frame": 0.001, "per_p": 1.0, "per_level": 0.02}
+# Candidates this near stand for one arrival, so their probabilities add up: so many frames, or so many
+# spreads if that is more. At most so many are looked at on each side.
+_SAME_FRAMES, _SAME_SPREADS, _N_NEIGHBOURS = 10.0, 2.5, 8
+# A pick yields to a likelier one of its phase within these many frames, or twice the reach above.
+_P_APART, _S_APART = 15.0, 20.0
+# An event's merit is the log of its two probabilities. A missing S still counts for `no_s`; each frame from
+# P to S and each other P between them costs; of two events the louder wins.
+_MERIT = {"no_s": 0.05, "per_frame": 0.0005, "per_p": 1.0, "per_level": 0.15}
+# An S is not timed on the sharper onset of a likely P just before it, nor a P on its S: they stay so many
+# frames apart. Without such a neighbour there is more room than the refiner searches.
+_LIKELY, _LEAST_S_MINUS_P, _AMPLE_ROOM = 0.4, 2.0, 100.0
+# Events are rarer in real records than in the training scenes, so a score has only this share of the odds.
+_ODDS_SHARE = 0.5
+_RULES = {
+    "same_frames": _SAME_FRAMES,
+    "same_spreads": _SAME_SPREADS,
+    "n_neighbours": _N_NEIGHBOURS,
+    "likely": _LIKELY,
+    "least_s_minus_p": _LEAST_S_MINUS_P,
+    "ample_room": _AMPLE_ROOM,
+    "odds_share": _ODDS_SHARE,
+}
 
 
-def every_arrival(verdicts: Array, threshold: float) -> Array:
-    """Guesses for the candidates that reach `threshold`. On a GPU this waits for the device."""
-    if fused(verdicts):
-        rivals = {"n_most": _N_RIVALS, "p_reach": _P_REACH, "s_reach": _S_REACH, "threshold": threshold}
-        guesses, kept = launch(
-            "auto_standouts",
-            len(verdicts),
-            verdicts=verdicts,
-            **rivals,
-            n_heard=N_HEARD,
-            heard_reach=REACH,
-            same=_SAME,
-            n_same=_N_SAME,
-            guess=N_GUESS_COLUMNS,
+def as_score(probability: Array) -> Array:
+    return _ODDS_SHARE * probability / (1 - (1 - _ODDS_SHARE) * probability)
+
+
+def every_arrival(scored: Scored, threshold: float) -> Detections:
+    """The candidates that reach `threshold` and beat their neighbours. On a GPU this waits for the device."""
+    if fused(scored.rows):
+        rows, kept = launch(
+            "auto_every_arrival",
+            len(scored),
+            scored=scored.rows,
+            **_RULES,
+            p_apart=_P_APART,
+            s_apart=_S_APART,
+            threshold=threshold,
+            detection=Detections.N_COLUMNS,
             kept=(),
         )
-        return guesses[kept.nonzero()[0]]
-    rows = np.arange(len(verdicts))
-    phase = (verdicts[:, CHANCE_OF_S] > verdicts[:, CHANCE_OF_P]).astype(int)
-    guesses = _guesses(verdicts, rows, phase)
-    guesses[:, SCORE] *= np.where(phase == S, _trust_in_s(verdicts, guesses[:, SCORE]), 1)
-    chance, kept = verdicts[rows, CHANCE_OF_P + phase], guesses[:, SCORE] >= threshold
-    for step in range(1, _N_RIVALS + 1):
+        return Detections(rows[kept.nonzero()[0]])
+    rows = np.arange(len(scored))
+    phase = np.where(scored.s_probability > scored.p_probability, S, P)
+    detections = _detections(scored, rows, phase)
+    probability, kept = _probability(scored, rows, phase), detections.score >= threshold
+    apart = np.maximum(np.where(phase == S, _S_APART, _P_APART), 2 * _SAME_SPREADS * scored.spread)
+    for step in range(1, _N_NEIGHBOURS + 1):
         for direction, beats in ((-1, np.greater_equal), (1, np.greater)):
-            other, lag, counts = neighbours(verdicts, direction * step, _S_REACH)
-            near = counts & ((phase == S) | (lag <= _P_REACH))
-            kept &= ~(near & beats(verdicts[other, CHANCE_OF_P + phase], chance))
-    return guesses[kept]
+            other, _, near = scored.neighbour(direction * step, apart)
+            kept &= ~(near & beats(_probability(scored, other, phase), probability))
+    return Detections(detections.rows[kept])
 
 
-def _trust_in_s(verdicts: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """An S with no sign of a P before it is mostly a knock, so its score is cubed."""
-    support = np.zeros_like(score)
-    for step in range(1, N_HEARD + 1):
-        other, _, counts = neighbours(verdicts, -step, REACH)
-        support = np.maximum(2 * verdicts[other, CHANCE_OF_P] * counts, support)
-    return score**2 + (1 - score**2) * support.clip(0, 1)
-
-
-def best_pairs(verdicts: Array, levels: Array, n_lanes: int) -> Array:
-    """Guesses for the P and the S of each lane's likeliest event."""
-    if not len(verdicts):
-        return verdicts[:, :N_GUESS_COLUMNS]
-    if fused(verdicts):
-        guesses = launch(
-            "auto_pair",
-            n_lanes,
-            verdicts=verdicts,
-            levels=levels,
-            same=_SAME,
-            n_same=_N_SAME,
-            **_MERIT,
-            guesses=(2, N_GUESS_COLUMNS),
+def best_pairs(scored: Scored, n_lanes: int) -> Detections:
+    """The P and the S of each lane's likeliest event."""
+    if not len(scored):
+        return Detections(scored.rows[:, : Detections.N_COLUMNS])
+    if fused(scored.rows):
+        shape = (2, Detections.N_COLUMNS)
+        pairs: Array = launch(
+            "auto_best_pair", n_lanes, scored=scored.rows, **_RULES, **_MERIT, detections=shape
         )
-        return guesses.reshape(-1, N_GUESS_COLUMNS)
-    bounds = np.searchsorted(verdicts[:, LANE], np.arange(n_lanes + 1))
-    pairs = [_best_pair(verdicts, levels, range(*bounds[lane : lane + 2])) for lane in range(n_lanes)]
-    guesses = _guesses(verdicts, np.ravel(pairs), np.tile([P, S], n_lanes))
-    guesses[:, LANE] = np.arange(n_lanes).repeat(2)  # An empty guess too, so that the table stays in order.
-    return guesses
+        return Detections(pairs.reshape(-1, Detections.N_COLUMNS))
+    bounds = np.searchsorted(scored.lane, np.arange(n_lanes + 1))
+    rows = [_best_pair(scored, range(*bounds[lane : lane + 2])) for lane in range(n_lanes)]
+    detections = _detections(scored, np.ravel(rows), np.tile([P, S], n_lanes))
+    detections.lane[:] = np.arange(n_lanes).repeat(2)  # A row without a pick too, to keep the table in order.
+    return detections
 
 
-def _best_pair(verdicts: np.ndarray, levels: np.ndarray, rows: range) -> tuple[int, int]:
+def _best_pair(scored: Scored, rows: range) -> tuple[int, int]:
     if not rows:
         return -1, -1
-    frame, p, s = verdicts[rows][:, [FRAME, CHANCE_OF_P, CHANCE_OF_S]].T.astype(float)
-    as_p = np.log(p + 1e-6) + _MERIT["per_level"] * levels[rows].sum(axis=1)
-    toll = _MERIT["per_frame"] * frame + _MERIT["per_p"] * np.cumsum(p)
-    opened = as_p + toll
-    paired = (
-        np.maximum.accumulate(opened)[:-1] + (np.log(s + _MERIT["no_s"]) - toll + _MERIT["per_p"] * p)[1:]
-    )
+    own = Scored(scored.rows[rows].astype(float))
+    as_p = np.log(own.p_probability + 1e-6) + _MERIT["per_level"] * own.level
+    as_s = np.log(own.s_probability + _MERIT["no_s"]) + _MERIT["per_p"] * own.p_probability
+    # The cost of a pair is the difference of this between its S and its P.
+    cost = _MERIT["per_frame"] * own.frame + _MERIT["per_p"] * np.cumsum(own.p_probability)
+    paired = np.maximum.accumulate(as_p + cost)[:-1] + (as_s - cost)[1:]
     if paired.max(initial=-np.inf) < as_p.max() + np.log(0.5 * _MERIT["no_s"]):
         return rows[as_p.argmax()], -1
     second = paired.argmax() + 1
-    return rows[opened[:second].argmax()], rows[second]
+    return rows[(as_p + cost)[:second].argmax()], rows[second]
 
 
-def _guesses(verdicts: np.ndarray, rows: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    score = np.zeros(len(rows), np.float32)
-    for step in range(-_N_SAME, _N_SAME + 1):
-        other, _, counts = neighbours(verdicts, step, _SAME)
-        score += verdicts[other[rows], CHANCE_OF_P + phase] * counts[rows]
-    chosen = verdicts[rows.clip(0)].T
-    columns = [
-        chosen[LANE],
-        chosen[FRAME] + chosen[SHIFT],
-        chosen[SPREAD],
-        phase,
-        np.where(rows < 0, -1, score.clip(0, 1)),
-    ]
-    return np.stack(columns, axis=1, dtype=np.float32)
+def _probability(scored: Scored, rows: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    return np.where(phase == S, scored.s_probability[rows], scored.p_probability[rows])
+
+
+def _detections(scored: Scored, rows: np.ndarray, phase: np.ndarray) -> Detections:
+    """A negative row gives a negative score."""
+    score, same = np.zeros(len(rows), np.float32), np.maximum(_SAME_FRAMES, _SAME_SPREADS * scored.spread)
+    onset, room = scored.frame + scored.shift, np.full(len(rows), _AMPLE_ROOM, np.float32)
+    for step in range(-_N_NEIGHBOURS, _N_NEIGHBOURS + 1):
+        other, _, near = scored.neighbour(step, same)
+        score += _probability(scored, other[rows], phase) * near[rows]
+        bounds = near[rows] & np.where(phase == S, step < 0, step > 0)
+        bounds &= _probability(scored, other[rows], np.where(phase == S, P, S)) > _LIKELY
+        room[bounds] = np.minimum(room, np.abs(onset[other[rows]] - onset[rows]) - _LEAST_S_MINUS_P)[bounds]
+    chosen = Scored(scored.rows[rows.clip(0)])
+    score = np.where(rows < 0, -1, as_score(score.clip(0, 1)))
+    columns = [chosen.lane, chosen.frame + chosen.shift, chosen.spread, phase, score, room.clip(1)]
+    return Detections(np.stack(columns, axis=1, dtype=np.float32))

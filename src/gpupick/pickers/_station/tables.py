@@ -1,26 +1,63 @@
-"""The float32 tables that pass between stages. Their rows are in order of lane, then time.
+"""The tables that pass between stages, with their rows in order of lane and then time.
 
-One table costs a GPU one launch to select from, where separate arrays would cost one each.
-
-places    LANE, FRAME                                          one row for each candidate
-verdicts  LANE, FRAME, SPREAD, CHANCE_OF_P, CHANCE_OF_S, SHIFT  likewise
-guesses   LANE, FRAME, SPREAD, PHASE, SCORE                     one row for each pick
-
-SHIFT leads from a candidate to its onset, and SPREAD is the error to expect of that, both in frames. A
-guess's FRAME includes the shift. A guess with a negative SCORE is no pick.
+Each is one float32 array with named columns: selecting rows from one array costs a GPU one launch, where
+separate arrays would cost one each. auto.h names the same columns for the kernels.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-LANE, FRAME, SPREAD, CHANCE_OF_P, CHANCE_OF_S, SHIFT = range(6)
-PHASE, SCORE = 3, 4
-N_VERDICT_COLUMNS, N_GUESS_COLUMNS = 6, 5
+from gpupick._kernels import Array
 
 
-def neighbours(places: np.ndarray, step: int, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each row, the one `step` further on, its lag, and whether it is within `reach` in the same lane."""
-    other = np.arange(len(places)) + step
-    exists = (other >= 0) & (other < len(places))
-    other = other.clip(0, len(places) - 1)
-    lag = np.abs(places[other, FRAME] - places[:, FRAME])
-    return other, lag, exists & (places[other, LANE] == places[:, LANE]) & (lag <= reach)
+@dataclass(frozen=True)
+class _Column:
+    position: int
+
+    def __get__(self, table: "Candidates", owner: type) -> Array:
+        return table.rows[:, self.position]
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The frames at which the energy rises."""
+
+    rows: Array
+
+    lane = _Column(0)
+    frame = _Column(1)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def neighbour(self, step: int, reach: float | np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The row `step` further on, its lag in frames, and whether it is in the lane and within `reach`."""
+        other = np.arange(len(self)) + step
+        exists = (other >= 0) & (other < len(self))
+        other = other.clip(0, len(self) - 1)
+        lag = np.abs(self.frame[other] - self.frame)
+        return other, lag, exists & (self.lane[other] == self.lane) & (lag <= reach)
+
+
+class Scored(Candidates):
+    """Candidates with the scorer's outputs."""
+
+    N_COLUMNS = 7
+
+    spread = _Column(2)  # frames: the error to expect of `frame + shift`
+    p_probability = _Column(3)
+    s_probability = _Column(4)
+    shift = _Column(5)  # frames from the candidate to its onset
+    level = _Column(6)  # the mean log energy just after the candidate
+
+
+class Detections(Candidates):
+    """Picks before their onsets are timed. `frame` has a fraction here."""
+
+    N_COLUMNS = 6
+
+    spread = _Column(2)
+    phase = _Column(3)
+    score = _Column(4)  # negative in a row that is no pick
+    room = _Column(5)  # frames: how much earlier an S's onset may be, or how much later a P's

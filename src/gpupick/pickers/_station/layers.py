@@ -1,22 +1,10 @@
-"""The fitted weights and the arithmetic that uses them: the array side of auto.h."""
-
-import json
-from functools import cache
-from importlib.resources import files
+"""The arithmetic of the fitted layers and of their inputs: the array side of auto.h."""
 
 import numpy as np
 
-# Each layer has a row for each input and then one of biases. `training/fit.py` writes them.
-Weights = dict[str, np.ndarray]
 
-
-@cache
-def shipped_weights() -> Weights:
-    layers = json.loads(files(__package__).joinpath("weights.json").read_text("utf-8"))
-    return {name: np.array(rows, np.float32) for name, rows in layers.items()}
-
-
-def weigh(x: np.ndarray, layer: np.ndarray) -> np.ndarray:
+def linear(x: np.ndarray, layer: np.ndarray) -> np.ndarray:
+    """`layer` has a row for each input, and then one of biases."""
     # Not a matrix product: BLAS rounds by the size of the batch, and picks must not depend on that.
     return np.einsum("...i,io->...o", x, layer[:-1]) + layer[-1]
 
@@ -35,5 +23,6 @@ def compressed(logarithm: np.ndarray) -> np.ndarray:
     return np.copysign(octaves(1 + 0.5 * np.abs(logarithm)), logarithm)
 
 
-def contrast_of(ratio: np.ndarray) -> np.ndarray:
+def log_ratio(ratio: np.ndarray) -> np.ndarray:
+    """A ratio of energies as an input of a layer."""
     return compressed(octaves(ratio))

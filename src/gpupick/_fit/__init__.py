@@ -1,0 +1,1 @@
+"""Fitting the weights of `auto`. Only `network`, `training` and `adapting` import PyTorch."""
