@@ -21,6 +21,8 @@ from gpupick.pickers._triggered import WindowedPicker
 TOLERANCES = {"P": (0.1, 0.5), "S": (0.2, 1.0)}
 # A share of fewer labels than this says too little to count in a mean over sets.
 FEWEST_LABELS = 15
+# Seconds: how far the last AIC reaches back in `fractal`, and in `voting_aic`, which reaches farthest.
+LOOK_BACKS = (1.5, 6.0)
 PAPER_METHODS = sorted(name for name, method in METHODS.items() if issubclass(method, PaperPicker))
 WITH_A_TEST = [
     ("wavelet_aic", {"published": True}),
@@ -40,6 +42,7 @@ class SharedSteps(WindowedPicker):
     name: ClassVar[str] = "shared steps"
 
     band: Band = (2.0, 50.0)
+    look_back: float
 
     def _repaired_p(self, block, search):
         """At the trigger, or in event mode at the detector's highest ratio."""
@@ -56,10 +59,10 @@ class SharedSteps(WindowedPicker):
 
     @property
     def _aic_reach(self):
-        return 2 * self._timescale, 2 / 3 * self._timescale
+        return self.look_back, 2 / 3 * self._timescale
 
     def _margins(self, rate):
-        return 2 * self._timescale, self._timescale
+        return self.look_back, self._timescale
 
     def _shortest(self, rate):
         return 4 * self._timescale
@@ -109,19 +112,17 @@ def mean_over_sets(picker, mode, events):
     return in_words(np.mean(shares, axis=0))
 
 
-def score_row(method, events, noise):
-    if method.needs_horizontals:
+def score_row(picker, events, noise):
+    if picker.needs_horizontals:
         events, noise = list(with_three_components(events)), list(with_three_components(noise))
-    is_baseline = method is SharedSteps
-    fooled = [
-        pick(each, method(), "continuous")["trace"].nunique() / len(each["waveforms"]) for each in noise
-    ]
+    is_baseline = isinstance(picker, SharedSteps)
+    fooled = [pick(each, picker, "continuous")["trace"].nunique() / len(each["waveforms"]) for each in noise]
     return [
-        "the shared steps alone" if is_baseline else f"`{method.name}`",
-        method.phases[-1],
-        mean_over_sets(method(), "event", events),
-        "" if is_baseline else mean_over_sets(method(published=True), "event", events),
-        mean_over_sets(method(), "continuous", events),
+        f"shared steps, AIC from {picker.look_back:g} s back" if is_baseline else f"`{picker.name}`",
+        picker.phases[-1],
+        mean_over_sets(picker, "event", events),
+        "" if is_baseline else mean_over_sets(type(picker)(published=True), "event", events),
+        mean_over_sets(picker, "continuous", events),
         f"{100 * np.mean(fooled):.0f}" if fooled else "",
     ]
 
@@ -146,8 +147,8 @@ def main():
     args = parser.parse_args()
     names, (events, noise) = args.method or PAPER_METHODS, read_sets(args.data)
     header = ["method", "phase", "event", "event, published", "continuous", "noise records picked"]
-    methods = [SharedSteps, *(METHODS[name] for name in names)]
-    print_table(header, [score_row(method, events, noise) for method in methods])
+    pickers = [SharedSteps(look_back=seconds) for seconds in LOOK_BACKS] + [METHODS[name]() for name in names]
+    print_table(header, [score_row(picker, events, noise) for picker in pickers])
     print()
     rows = [detection_row(name, settings, events) for name, settings in WITH_A_TEST if name in names]
     print_table(["method", "detected", "the detections", "the guesses"], rows)

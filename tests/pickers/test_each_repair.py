@@ -6,6 +6,8 @@ from scipy import signal
 from support.signals import noise, quakes
 
 import gpupick
+from gpupick._kernels import using
+from gpupick.pickers._block import Block
 from gpupick.pickers._paper import PaperPicker
 from gpupick.pickers._registry import METHODS
 
@@ -188,3 +190,108 @@ def test_published_horizontal_sta_lta_makes_no_guess_in_continuous_mode():
     with_s = only_p + wave(2200, 100, (0, 1, 1), n_samples=3000)
     found = pick(with_s, "horizontal_sta_lta", "continuous", published=True)["sample"]
     assert found.tolist() == pytest.approx([2205] * N_TRACES, abs=10)
+
+
+def located(x, method, published, *bounds):
+    """What a method makes of windows that are cut around a trigger; -1 where it gives no pick."""
+    x = (x / np.abs(x).max()).astype(np.float32)
+    block = Block(x, 100.0, np.ones(x.shape[:2], np.int32), np.zeros(len(x), np.int32), len(x))
+    with using("native"):
+        return METHODS[method](published=published)._locate(block, *bounds).sample
+
+
+@pytest.mark.parametrize("published", [False, True])
+@pytest.mark.parametrize("method", [name for name in P_METHODS if name != "sta_lta"])
+@pytest.mark.parametrize("elsewhere", [900, 2000], ids=["earlier", "later"])
+def test_an_arrival_outside_the_search_is_left_to_its_own_trigger(method, published, elsewhere):
+    x = background() + wave(elsewhere, 30, length=2400, top=30)
+    found = located(x, method, published, range(1350, 1500))
+    assert (np.abs(found - elsewhere) > 100).all()
+    if elsewhere < 1350 and method in ("voting_aic", "wavelet_aic"):
+        assert (found == -1).all()
+
+
+@pytest.mark.parametrize("published", [False, True])
+def test_max_kurtosis_leaves_an_earlier_outlier_that_is_still_in_its_windows(published):
+    x = background() + wave(1200, 30, length=10)
+    assert (located(x, "max_kurtosis", published, range(1350, 1500)) == -1).all()
+
+
+@pytest.mark.parametrize("published", [False, True])
+@pytest.mark.parametrize("method", S_METHODS)
+def test_s_is_sought_between_its_p_and_the_next_event(method, published):
+    sideways = {"motion": (0, 0, 1), "n_samples": 4000}
+    x = background(4000) + wave(1400, 40, (1, -0.5, 0), n_samples=4000) + wave(2100, 80, **sideways)
+    x += wave(150, 900, **sideways) + wave(3500, 900, **sideways)
+    found = located(x, method, published, range(1350, 1500), np.full(N_TRACES, 3000, np.int32))
+    assert ((found > 1100) & (found < 3000)).all()
+    if not published:
+        assert np.median(np.abs(found - 2100)) <= 3
+    if method == "horizontal_sta_lta":
+        too_soon = located(x, method, published, range(1350, 1500), np.full(N_TRACES, 2000, np.int32))
+        assert (too_soon < 2000).all()
+
+
+def curve(x, method, name, **more):
+    seen = gpupick.characteristic(x, method, mode="event", sampling_rate=100, backend="native", **more)
+    return seen.sel(curve=name).to_numpy()
+
+
+def test_fractal_whitens_smooth_noise():
+    hum = signal.sosfilt(signal.butter(4, (2, 4), "bandpass", fs=100, output="sos"), background())
+    assert (curve(hum, "fractal", "dimension", published=True)[:, -1] < 1.1).all()
+    assert (curve(hum, "fractal", "dimension")[:, -1] > 1.8).all()
+    assert not curve(hum, "fractal", "fall")[:, :199].any(), "a sixth of the window must be filled"
+
+
+def test_fractal_takes_the_earliest_fall_that_is_half_the_steepest():
+    pulse = np.sin(np.arange(13) * np.pi / 6)
+    x = background(3600) + np.pad(30 * pulse, (1300, 2287)) + np.pad(42 * pulse, (3000, 587))
+    fall = curve(x, "fractal", "fall")
+    assert np.median(fall.argmax(axis=1)) > 2900
+    assert typical_error(x, "fractal", 1300) <= 3
+
+
+@pytest.mark.parametrize("method", ["fractal", "modified_fractal", "spectrogram", "sta_lta", "max_kurtosis"])
+def test_a_slow_swell_under_the_band_is_no_arrival(method):
+    swell = 40 * np.exp(-(((np.arange(2400) - 900) / 60) ** 2))
+    assert typical_error(background() + swell + wave(1700, 8), method, 1700) <= 3
+
+
+def test_swt_kurtosis_counts_no_slope_until_its_window_is_nearly_full():
+    x = background() + wave(1400, 6)
+    x[..., :130] *= 0.01
+    assert typical_error(x, "swt_kurtosis", 1400) <= 3
+
+
+def test_spectrogram_follows_an_emergent_onset_back_to_where_it_began():
+    """The amplitude grows by 80 dB over 12 s, and passes 30% and 60% of the way at samples 1260 and 1620."""
+    x = background() * 10 ** np.clip((np.arange(2400) - 900) / 300, 0, 4)
+    assert 1050 < np.median(pick(x, "spectrogram")["sample"]) < 1350
+
+
+def test_voting_aic_takes_the_end_of_a_wave_for_no_detection():
+    assert (pick(background(1200) * np.repeat([20, 1], 600), "voting_aic")["score"] == 0).all()
+
+
+def test_voting_aic_guesses_where_some_of_its_voters_agree():
+    x = background(3600) + wave(3000, 30, (0, 1, 0), length=600, n_samples=3600)
+    picks = pick(x, "voting_aic")
+    assert picks["sample"].between(2350, 3060).all()
+
+
+def test_a_scale_without_a_vote_agrees_with_no_pick_at_the_start_of_a_record():
+    x = background(1200) * np.repeat([[1, 20, 20], [20, 20, 1], [20, 20, 1]], [60, 540, 600], axis=1)
+    assert (curve(x, "voting_aic", "votes") <= 3).all()
+
+
+def test_wavelet_aic_detects_nothing_in_the_last_border():
+    x = background(1000) * np.repeat([1, 30], [955, 45])
+    narrow, wide = (pick(x, "wavelet_aic", border=border, overlap=1)["score"] for border in (0.2, 0.8))
+    assert narrow.median() > 0.9
+    assert (wide == 0).all()
+
+
+def test_the_back_azimuth_is_that_of_p_and_not_of_the_microseism():
+    picks = pick(quakes([10] * N_TRACES, 24) + microseism(2400), "rectilinearity")
+    assert picks["back_azimuth"].to_numpy() == pytest.approx(30, abs=5)
