@@ -46,7 +46,7 @@ def event_picture(
             scene, picks, _distances(catalog.stations, row), catalog.settings.get("band"), figure
         )
         title += f", {row['depth']:.1f} km deep"
-    figure.get_axes()[0].set_title(title, loc="left")
+    figure.get_axes()[0].set_title(title, loc="left", fontsize="medium")
     return figure
 
 
