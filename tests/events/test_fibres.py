@@ -98,6 +98,15 @@ def test_a_converted_wave_is_no_event():
     assert (len(catalog), share_right(catalog)) == (1, 1)
 
 
+@pytest.mark.parametrize("phase", "PS")
+def test_a_p_and_an_s_that_were_given_one_phase_are_told_apart(phase):
+    picks = fibre_picks([(10, 1000, 3000)])
+    catalog = associate(mislabelled := picks.assign(phase=phase))
+    assert catalog.events[["n_p", "n_s"]].to_numpy().tolist() == [[600, 600]]
+    assert catalog.picks["phase"].tolist() == picks["phase"].tolist()
+    assert set(mislabelled["phase"]) == {phase}
+
+
 def test_missing_and_false_picks():
     picks = fibre_picks([(30 * i, 600 * i, 5000) for i in range(10)], jitter=0.03)
     noise = random_picks(channels_of(picks), 3000, 300)

@@ -114,6 +114,7 @@ def associate(
         found = FibreEvents.of(arrivals, sensors, pick_error, timescale_of(band), settings, progress)
     else:
         found = NetworkEvents.of(arrivals, sensors, pick_error, settings, progress)
+    table = _with_phases_swapped(table, found.arrivals.phase != arrivals.phase)
     new = None if data is None else look.new_picks(found.predictions(), found.event, progress)
     if new is not None and len(new.rows):
         found = found.with_picks(new.arrivals, new.event, new.residuals)
@@ -200,6 +201,16 @@ def _event_table(
     ).sort_values("time", kind="stable")
     number = np.append(np.argsort(events.index), NO_EVENT)
     return events.reset_index(drop=True).rename_axis("event").reset_index(), number
+
+
+def _with_phases_swapped(picks: pd.DataFrame, swapped: np.ndarray) -> pd.DataFrame:
+    if not swapped.any():
+        return picks
+    picks = picks.copy(deep=False)
+    picks["phase"] = picks["phase"].mask(swapped, picks["phase"][swapped].map({"P": "S", "S": "P"}))
+    if "polarity" in picks:
+        picks["polarity"] = picks["polarity"].mask(swapped, 0)
+    return picks
 
 
 def _with_events(picks: pd.DataFrame, event: np.ndarray, residuals: np.ndarray) -> pd.DataFrame:

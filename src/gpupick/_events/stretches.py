@@ -20,6 +20,7 @@ class Group(NamedTuple):
     rows: np.ndarray
     facts: dict[str, float]  # what the associator knows of it, with its time as "seconds"
     residuals: np.ndarray | None = None
+    phases: np.ndarray | None = None  # where the associator may correct them
 
 
 def labels_of(groups: list[Group], n_picks: int) -> np.ndarray:
@@ -98,7 +99,7 @@ def _distinct(groups: list[Group], n_picks: int, min_picks: int) -> Iterator[Gro
         if not free.all():
             if free.mean() < 1 - _MOST_SHARED or free.sum() < min_picks:
                 continue
-            residuals = None if group.residuals is None else group.residuals[free]
-            group = Group(group.rows[free], group.facts, residuals)
+            residuals, phases = (None if x is None else x[free] for x in (group.residuals, group.phases))
+            group = Group(group.rows[free], group.facts, residuals, phases)
         taken[group.rows] = True
         yield group

@@ -79,7 +79,8 @@ class FrontSearch:
             for phase, numbers in enumerate(event)
         ]
         rows, _, smooth = (np.concatenate(column) for column in zip(*curves, strict=True))
-        return Group(rows, _facts(*curves), (arrivals.seconds[rows] - smooth).astype(np.float32))
+        phases = np.repeat(np.array([P, S], np.int8), [len(curve.rows) for curve in curves])
+        return Group(rows, _facts(*curves), (arrivals.seconds[rows] - smooth).astype(np.float32), phases)
 
     def _with_free_picks(self, curve: Curve, phase: int, arrivals: Arrivals, free: np.ndarray) -> Curve:
         """With the picks of no front that lie on this one. They are then no longer `free`."""
@@ -128,9 +129,9 @@ class FibreEvents:
             )
         search = _planned(arrivals, channels["distance"].to_numpy(), pick_error, timescale, settings)
         groups = find_groups(arrivals, search, _PICKS_PER_STRETCH, progress)
-        off_front = np.full(len(arrivals), np.nan)
+        off_front, arrivals = np.full(len(arrivals), np.nan), replace(arrivals, phase=arrivals.phase.copy())
         for group in groups:
-            off_front[group.rows] = group.residuals
+            off_front[group.rows], arrivals.phase[group.rows] = group.residuals, group.phases
         facts = pd.DataFrame([group.facts for group in groups], columns=COLUMNS, dtype=float)
         return cls(search, facts, arrivals, labels_of(groups, len(arrivals)), off_front)
 

@@ -15,17 +15,24 @@ VP_VS, _LEAST_VP_VS, _MOST_VP_VS = 1.73, 1.2, 3.5
 _N_COMPARED = 16  # points along two fronts
 _SHAPE_ERROR = 0.15  # of S's moveout, since the ratio varies along a fibre
 _WORST_MISFIT = 2.0
+_CLEAR_VP_VS = 1.5  # no error makes so much of two fronts of one phase and one source
+# The errors of log(vp/vs) below and above the usual value. Sediments raise it far, and little lowers it.
+_LOW_RATIO_ERROR, _HIGH_RATIO_ERROR = 0.25, 0.8
 _CLEARLY_BETTER = 0.3  # in cost: as much as sharing 15% more of their channels
 
 
 class Pairs(NamedTuple):
-    """The fronts that may be the P and the S of one event."""
+    """Fronts whose times and shapes let them be the P and the S of one event."""
 
     p: np.ndarray
     s: np.ndarray
     cost: np.ndarray  # how unlike they are
     delay: np.ndarray  # the mean S-P, in seconds
     p_time: np.ndarray  # the mean time of P where that is measured
+    is_stretched: np.ndarray  # whether the moveouts alone show that one is P and the other S
+
+    def where(self, chosen: np.ndarray) -> "Pairs":
+        return Pairs(*(column[chosen] for column in self))
 
 
 class Event(NamedTuple):
@@ -35,13 +42,15 @@ class Event(NamedTuple):
 
 def events_of(fronts: Fronts, line: Line, longest_delay: float) -> list[Event]:
     pairs = _possible_pairs(fronts, line, longest_delay)
+    fronts = fronts._replace(phase=_corrected_phases(fronts.phase, pairs))
+    pairs = pairs.where((fronts.phase[pairs.p] == P) & (fronts.phase[pairs.s] == S))
     chosen = _in_order(pairs, _closest(pairs))
     events = _Events(fronts)
     for k in (*chosen, *np.argsort(pairs.cost, kind="stable")):
         events.merge(pairs.p[k], pairs.s[k])
-    for a, b in _of_one_origin(fronts, Pairs(*(column[chosen] for column in pairs)), line):
+    for a, b in _of_one_origin(fronts, pairs.where(chosen), line):
         events.merge(a, b)
-    later_phases = _later_phases(fronts, Pairs(*(column[chosen] for column in pairs)), line)
+    later_phases = _later_phases(fronts, pairs.where(chosen), line)
     return [
         event
         for event in events.distinct()
@@ -56,7 +65,7 @@ def _possible_pairs(fronts: Fronts, line: Line, longest_delay: float) -> Pairs:
     low, high = np.maximum(start[p], start[s]), np.minimum(end[p], end[s])
     lengths = (end - start)[p] + (end - start)[s]
     # A weak P may show only where S does not, so fronts that come near each other count too.
-    near = (fronts.phase[p] == P) & (fronts.phase[s] == S) & (low - high < lengths / 2)
+    near = (p != s) & (fronts.phase[p] <= fronts.phase[s]) & (low - high < lengths / 2)
     p, s, low, high, lengths = (values[near] for values in (p, s, low, high, lengths))
 
     x = np.linspace(low, high, _N_COMPARED, axis=1)
@@ -68,10 +77,23 @@ def _possible_pairs(fronts: Fronts, line: Line, longest_delay: float) -> Pairs:
     allowed = line.tolerance / 2 + _SHAPE_ERROR * s_moveout.std(axis=1)
     misfit = (s_moveout - ratio[:, None] * p_moveout).std(axis=1) / allowed
     unshared = 1 - 2 * (high - low) / lengths
-    cost = misfit**2 + (2 * np.log(ratio / VP_VS)) ** 2 + 2 * unshared
+    oddness = np.log(ratio / VP_VS) / np.where(ratio < VP_VS, _LOW_RATIO_ERROR, _HIGH_RATIO_ERROR)
+    cost = misfit**2 + oddness**2 + 2 * unshared
+    is_stretched = (ratio >= _CLEAR_VP_VS) & (misfit <= 1) & (p_moveout.std(axis=1) > line.tolerance)
     delays = s_times - p_times
     possible = (misfit <= _WORST_MISFIT) & (delays.min(axis=1) > 0) & (delays.min(axis=1) <= longest_delay)
-    return Pairs(*(column[possible] for column in (p, s, cost, delays.mean(axis=1), p_times.mean(axis=1))))
+    return Pairs(p, s, cost, delays.mean(axis=1), p_times.mean(axis=1), is_stretched).where(possible)
+
+
+def _corrected_phases(phase: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Two fronts that the picker gave one phase may be P and S, if they have no other partner."""
+    unlike = phase[pairs.p] != phase[pairs.s]
+    single = np.ones(len(phase), bool)
+    single[pairs.p[unlike]] = single[pairs.s[unlike]] = False
+    alike = pairs.where(pairs.is_stretched & single[pairs.p] & single[pairs.s])
+    chosen, phase = list(_closest(alike).values()), phase.copy()
+    phase[alike.p[chosen]], phase[alike.s[chosen]] = P, S
+    return phase
 
 
 def _closest(pairs: Pairs) -> dict[int, int]:
