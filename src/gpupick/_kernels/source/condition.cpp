@@ -5,29 +5,31 @@ constexpr int kFrame = 8;
 // Samples between the probes for straight runs, which are several times as long.
 constexpr int kProbeStep = 8;
 
+// What reading a chunk finds, which is all there is to know unless it holds a zero or a missing sample.
+struct Summary {
+  Real zero, low = infinity(), high = -infinity(), sum = splat(0.f), nearest_to_zero = infinity();
+
+  LANE void take(Real x) {
+    low = minimum(x, low), high = maximum(x, high), sum += x;
+    nearest_to_zero = minimum(absolute(x - zero), nearest_to_zero);
+  }
+  LANE bool suffices() const {
+    const Mask may_hold_sentinel = maximum(high - zero, zero - low) > kNearly * kSentinel;
+    return !any(!is_finite(sum) | (nearest_to_zero == 0.f) | may_hold_sentinel);
+  }
+};
+
 // What one pass over a component finds. Stored zeros may be gaps, so they are counted apart.
 struct Survey {
   Real zero, low = infinity(), high = -infinity(), sum = splat(0.f);
   Index n_usable = splat(0), n_zeros = splat(0), run = splat(0);
-  bool was_plain = true;
 
   // Returns whether the chunk may hold a gap in any lane. Every lane gets the same sums either way.
-  LANE bool take(Out chunk, Prefetch next) {
-    return !(was_plain && take_plain(chunk, next)) && take_any(chunk);
-  }
-
-  // Gives up on a chunk with a zero, a sample that is not finite, or one as large as a sentinel.
-  LANE bool take_plain(In x, Prefetch next) {
-    Real lowest = low, highest = high, part = splat(0.f), nearest = infinity();
-    for (int t = 0; t < x.n; ++t) {
-      next(t);
-      lowest = minimum(x[t], lowest), highest = maximum(x[t], highest), part += x[t];
-      nearest = minimum(absolute(x[t] - zero), nearest);
-    }
-    const Mask is_huge = maximum(highest - zero, zero - lowest) > kNearly * kSentinel;
-    if (any(!is_finite(part) | (nearest == 0.f) | is_huge)) return false;
-    low = lowest, high = highest, sum += part, n_usable += x.n, run = splat(0);
-    return true;
+  LANE bool take(Out chunk, Summary plain) {
+    if (!plain.suffices()) return take_any(chunk);
+    low = minimum(plain.low, low), high = maximum(plain.high, high), sum += plain.sum;
+    n_usable += chunk.n, run = splat(0);
+    return false;
   }
 
   LANE bool take_any(Out x) {
@@ -48,7 +50,7 @@ struct Survey {
       longest = maximum(now.run, longest);
     }
     const Index n_new = now.n_usable - n_usable, n_finite = n_new + (now.n_zeros - n_zeros);
-    now.sum += part, now.was_plain = !any(n_new < x.n);
+    now.sum += part;
     *this = now;
     return any((n_finite < x.n) | (longest >= kZeroRun));
   }
@@ -111,8 +113,9 @@ KERNEL(condition, Stored samples, IntIn trace, IntIn start, int n_mirror, int n_
     Survey survey{-level};
     Probes probes;
     for (int from = 0; from < row.n; from += kChunk) {
-      const Prefetch next = samples.read(trace[0], c, start[0] + from, level, chunk_at(from));
-      suspect[from / kChunk] = splat(int(survey.take(chunk_at(from), next)));
+      Summary summary{-level};
+      samples.read(trace[0], c, start[0] + from, level, chunk_at(from), [&](Real value) { summary.take(value); });
+      suspect[from / kChunk] = splat(int(survey.take(chunk_at(from), summary)));
       probes.take(row, from + chunk_at(from).n, -level, runs);
     }
     const Mask may_be_filled = survey.varies() & (probes.most >= n_straight / kProbeStep);

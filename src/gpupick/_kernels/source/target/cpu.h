@@ -199,11 +199,11 @@ struct Stored : Strided {
     return levels;
   }
 
-  // Fills `chunk`, of kChunk samples at most, and returns the prefetch of the samples after it.
-  Prefetch read(Index lane, int row, Index start, Real level, Out chunk) const {
-    Prefetch next(static_cast<const char*>(data), 0);
-    with_dtype(data, dtype, [&](auto* samples) { next = read_as(samples, lane, row, start, level, chunk); });
-    return next;
+  // Fills `chunk`, of kChunk samples at most, and calls watch(sample) for each in order.
+  template <class Watch>
+  LANE void read(Index lane, int row, Index start, Real level, Out chunk, Watch watch) const {
+    const Prefetch next = fill(lane, row, start, level, chunk);
+    for (int t = 0; t < chunk.n; ++t) next(t), watch(chunk[t]);
   }
 
   // Calls use(sample) for `length` samples in order, without storing them.
@@ -215,11 +215,15 @@ struct Stored : Strided {
       return with_dtype(data, dtype, [&](auto* samples) __attribute__((always_inline)) { each_across(samples + first, length, level, use); });
     }
     Real buffer[kChunk];
-    for (int from = 0; from < length; from += kChunk) {
-      const int n_read = length - from < kChunk ? length - from : kChunk;
-      const Prefetch next = read(lane, row, start + from, level, {buffer, 1, n_read});
-      for (int t = 0; t < n_read; ++t) next(t), use(buffer[t]);
-    }
+    for (int from = 0; from < length; from += kChunk)
+      read(lane, row, start + from, level, {buffer, 1, length - from < kChunk ? length - from : kChunk}, use);
+  }
+
+  // Returns the prefetch of the samples after the chunk.
+  Prefetch fill(Index lane, int row, Index start, Real level, Out chunk) const {
+    Prefetch next(static_cast<const char*>(data), 0);
+    with_dtype(data, dtype, [&](auto* samples) { next = fill_from(samples, lane, row, start, level, chunk); });
+    return next;
   }
 
   // Time-major lanes lie side by side. Using each instant as it comes lets the arithmetic hide the wait for the next.
@@ -235,7 +239,7 @@ struct Stored : Strided {
   }
 
   template <class T>
-  Prefetch read_as(const T* samples, Index lane, int row, Index start, Real level, Out chunk) const {
+  Prefetch fill_from(const T* samples, Index lane, int row, Index start, Real level, Out chunk) const {
     typedef typename Vector<typename Widened<T>::Type>::Type Wide;
     const T* rows[kWidth];
     const Offsets starts = offsets(lane, splat(row), start);

@@ -123,10 +123,10 @@ struct Stored : Strided<void> {
     return typical;
   }
 
-  LANE Prefetch read(Index lane, int row, Index start, Real level, Out chunk) const {
-    int t = 0;
-    each(lane, row, start, chunk.n, level, [&](Real value) { chunk[t++] = value; });
-    return {};
+  template <class Watch>
+  LANE void read(Index lane, int row, Index start, Real level, Out chunk, Watch watch) const {
+    Real* next = chunk.data;
+    each(lane, row, start, chunk.n, level, [&](Real value) { *next = value, next += chunk.n_lanes, watch(value); });
   }
 
   template <class Use>
