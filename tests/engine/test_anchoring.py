@@ -15,6 +15,9 @@ from gpupick._io.arrays import ArraySamples, trace_table
 from gpupick._io.views.dataarray import timed_array
 from gpupick.pickers import Auto, StaLta
 
+# Marginal picks are the ones that other frames would change.
+EAGER = Auto(threshold=0.15)
+
 
 def picked(samples, rate, starts, picker):
     traces = trace_table({"station": [str(row) for row in range(len(samples))]}, starts)
@@ -33,7 +36,7 @@ def between(picks, start, stop):
     return picks[(seconds > start) & (seconds < stop)].drop(columns="sample").reset_index(drop=True)
 
 
-@pytest.mark.parametrize(("picker", "rate"), [(Auto(), 100.0), (Auto(), 250.0), (StaLta(), 40.0)], ids=str)
+@pytest.mark.parametrize(("picker", "rate"), [(EAGER, 100.0), (EAGER, 250.0), (StaLta(), 40.0)], ids=str)
 def test_picks_are_those_of_any_other_window(picker, rate):
     grid = Grid.of(picker, "continuous", rate, 10**9)
     margin = grid.length / rate
@@ -55,9 +58,9 @@ def test_picks_are_those_of_any_other_window(picker, rate):
 def test_a_trace_is_picked_alike_among_traces_that_start_at_other_times(rate):
     samples = weak_arrivals(1500, rate)
     starts = START + np.array([0, 5_000_000, 123_456_000_000, -86_400_030_000_000])
-    together = picked(samples, rate, starts, Auto())
+    together = picked(samples, rate, starts, EAGER)
     for trace in range(4):
-        alone = picked(samples[trace : trace + 1], rate, starts[trace], Auto())
+        alone = picked(samples[trace : trace + 1], rate, starts[trace], EAGER)
         ours, theirs = (
             x.query(f"{150 * rate} < sample < {1400 * rate}")
             for x in (together.query(f"trace == {trace}"), alone)

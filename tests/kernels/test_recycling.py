@@ -30,3 +30,17 @@ def test_nothing_is_kept_after_the_job():
     after, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert during > 2**25 > 2**20 > after
+
+
+def test_arrays_of_many_sizes_are_handed_on_but_do_not_add_up():
+    tracemalloc.start()
+    with recycling():
+        both = [empty((n, 2**20), np.float32) for n in (1, 8)]
+        addresses = list(map(address, both))
+        del both
+        assert [address(empty((n, 2**20), np.float32)) for n in (1, 8)] == addresses
+        for n in (2, 3, 5, 9):
+            empty((n, 2**20), np.float32)
+        held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < 12 * 2**22

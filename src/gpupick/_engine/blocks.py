@@ -17,6 +17,7 @@ from gpupick._engine.waveforms import Waveforms, WorkingRate
 from gpupick._errors import GpupickError, unknown
 from gpupick._kernels import cuda, on_device, to_host, using
 from gpupick._kernels.arguments import stored_form
+from gpupick.ops._artifacts import is_artifact, is_clipped
 from gpupick.ops._condition import Lanes, condition
 from gpupick.ops._gaps import StraightRuns
 from gpupick.ops._measure import measure
@@ -33,6 +34,7 @@ _LARGEST_WIDE_UPLOAD = 2**30  # bytes
 class Found(NamedTuple):
     rows: np.ndarray  # of dtype ROW
     live: np.ndarray  # (trace, component): whether it was anywhere not dead
+    clipped: frozenset[int] = frozenset()  # the traces that are clipped behind a pick
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,9 @@ class Work:
             if self.grid.factor > 1:
                 columns = at_full_rate(columns, waveforms, self.picker, self.grid, self.rate)
         in_record = (columns["sample"] >= 0) & (columns["sample"] < self.grid.n_samples)
-        return Found(rows_of(columns, in_record & (columns["missing"] <= self.picker._most_missing)), live)
+        kept = in_record & (columns["missing"] <= self.picker._most_missing)
+        clipped = frozenset(columns["trace"][kept & (columns["clipped"] > 0)].tolist())
+        return Found(rows_of(columns, kept), live, clipped)
 
     @contextmanager
     def running_on(self, samples: Any, segments: range, first_trace: int) -> Iterator[Waveforms]:
@@ -161,6 +165,10 @@ class Work:
         if grid.factor == 1:
             onsets = picker._at_full_rate(block, onsets)
             measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, grid.n_unit)._asdict()
+            measures["clipped"] = is_clipped(lanes, onsets.lane, onsets.sample, grid.n_unit)
+        if self.mode == "continuous":  # Event mode gives its best guess, whatever the record holds.
+            sample, n_unit = onsets.sample // grid.factor, max(grid.n_unit // grid.factor, 1)
+            measures["artifact"] = is_artifact(lanes, onsets.lane, sample, onsets.phase, n_unit)
         columns = downloaded(onsets._asdict() | measures | {"live": lanes.live.ravel()})
         live: Any = columns.pop("live").reshape(lanes.live.shape) > 0
 
@@ -171,7 +179,7 @@ class Work:
         )
         trace = working.traces.start + row
         keep = (columns["sample"] >= 0) & (in_core >= 0) & (in_core < grid.core)
-        keep &= (trace >= own.start) & (trace < own.stop)
+        keep &= (trace >= own.start) & (trace < own.stop) & (columns.pop("artifact", 0) == 0)
         keep &= (live.all(axis=1) if picker.needs_horizontals else live.any(axis=1))[lane]
         sample = (segments.start + segment) * grid.core + in_core - grid.lags_of(working.traces)[row]
         columns |= {"trace": trace, "sample": sample, "live": live[lane]}

@@ -183,7 +183,7 @@ def _parsed(line: bytes) -> dict[str, Any]:
 
 
 def _encoded(done: Done, key: str) -> dict[str, Any]:
-    (traces, segments), (rows, live) = done.part, done.found
+    (traces, segments), (rows, live, _) = done.part, done.found
     return {
         "recording": done.recording,
         "traces": [traces.start, traces.stop],

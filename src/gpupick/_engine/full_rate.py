@@ -8,6 +8,7 @@ from gpupick._engine.grid import Grid
 from gpupick._engine.rows import Columns, downloaded
 from gpupick._engine.waveforms import Waveforms
 from gpupick._kernels import namespace, on_device
+from gpupick.ops._artifacts import is_clipped
 from gpupick.ops._condition import FRAME, condition_at
 from gpupick.ops._gaps import StraightRuns
 from gpupick.ops._measure import UNITS_AFTER, UNITS_BEFORE, Measures, measure
@@ -26,7 +27,7 @@ def at_full_rate(picks: Columns, waveforms: Waveforms, picker: Picker, grid: Gri
     # Picks at about one time on neighbouring traces share their cache lines in time-major data.
     order = np.lexsort((picks["trace"], picks["sample"] // grid.n_unit))
     picks = {name: x[order[in_record[order]]] for name, x in picks.items()}
-    picks |= {name: np.zeros(len(picks["trace"]), np.float32) for name in Measures._fields}
+    picks |= {name: np.zeros(len(picks["trace"]), np.float32) for name in (*Measures._fields, "clipped")}
     start, length = _windows(picks, grid)
     for batch, traces, times in _batches(picks["trace"], start, length, waveforms, grid):
         samples = waveforms.read(traces, times)
@@ -47,7 +48,8 @@ def at_full_rate(picks: Columns, waveforms: Waveforms, picker: Picker, grid: Gri
             block = PickWindows.of(lanes, rate, range(len(some)), grid.factor)
             onsets = picker._at_full_rate(block, _onsets(given, some, block))
             measures = measure(lanes, onsets.lane, onsets.sample, onsets.phase, grid.n_unit)
-            found = downloaded(onsets._asdict() | measures._asdict() | {"lane": None})
+            clipped = is_clipped(lanes, onsets.lane, onsets.sample, grid.n_unit)
+            found = downloaded(onsets._asdict() | measures._asdict() | {"lane": None, "clipped": clipped})
             found["sample"] = np.where(found["sample"] < 0, -1, found["sample"] + start[some])
             for name, x in found.items():
                 picks[name][some] = x

@@ -23,7 +23,7 @@ from gpupick._engine.scheduling import choose_scheduler
 from gpupick._engine.settling import settled_on_recording
 from gpupick._engine.table import joined, pick_table
 from gpupick._engine.tasks import Done
-from gpupick._errors import GpupickError
+from gpupick._errors import GpupickError, warn
 from gpupick._kernels.recycling import recycling
 from gpupick._schema import PHASES
 from gpupick.ops._gaps import ZERO_RUN
@@ -57,9 +57,8 @@ class Job:
             raise refusals[0][1]
         unfit = [Problem(_named(each), str(why)) for each, why in refusals]
         # What the recordings settled is on record, if they settled it alike.
-        settled = plans and all(
-            plan.work.picker.model_dump() == plans[0].work.picker.model_dump() for plan in plans
-        )
+        settings = [plan.work.picker._public.model_dump() for plan in plans]
+        settled = plans and all(each == settings[0] for each in settings)
         return cls(plans[0].work.picker if settled else picker, mode, plans, [*problems, *unfit], picker)
 
     def run(
@@ -100,12 +99,15 @@ class Job:
 
             tasks = chain.from_iterable(plan.tasks(parts, resources, n_left) for plan, parts in left)
             scheduler.run(tasks, on_done)
+        results.warn_of_clipping()
         outcome = Outcome(
             joined(results.tables()), sorted(results.problems), results.unusable(), resources, progress_bar
         )
         outcome.picks.attrs = provenance(self.picker, self.mode, resources.backend) | {
             "skipped": outcome.skipped()
         }
+        if len(bands := {plan.work.picker._public.band for plan in self.plans}) > 1:
+            outcome.picks.attrs["bands"] = sorted(map(list, bands))
         return outcome
 
     def _described(self, backend: str) -> dict[str, Any]:
@@ -145,6 +147,7 @@ class _Results:
         self.rows = [[np.empty(0, ROW)] for _ in job.plans]
         self.live = [np.zeros(plan.recording.samples.shape[:2], bool) for plan in job.plans]
         self.inherited = [Inherited(plan.work.grid, len(plan.recording.traces)) for plan in job.plans]
+        self.clipped = [set[int]() for _ in job.plans]
         self.problems: set[Problem] = set()
         self.n_rows = self.n_samples = 0
         self._note(job.problems)
@@ -152,7 +155,8 @@ class _Results:
     def add(self, done: Done) -> int:
         """Returns the number of samples that it covers."""
         self._note(done.problems)
-        (rows, live), traces = done.found, done.part.traces
+        (rows, live, clipped), traces = done.found, done.part.traces
+        self.clipped[done.recording] |= clipped
         if len(rows):
             self.rows[done.recording].append(rows)
         self.live[done.recording][traces.start : traces.stop] |= live
@@ -163,7 +167,7 @@ class _Results:
     def inherit(self, done: Done, core: int) -> None:
         """Takes in a part that 0.1.0 finished, on segments of `core` samples."""
         self._note(done.problems)
-        (rows, live), traces, inherited = done.found, done.part.traces, self.inherited[done.recording]
+        (rows, live, _), traces, inherited = done.found, done.part.traces, self.inherited[done.recording]
         inherited.core = core
         inherited.parts.append(done.part)
         inherited.rows.append(rows)
@@ -182,6 +186,18 @@ class _Results:
             )
             for plan, rows, inherited in zip(self.job.plans, self.rows, self.inherited, strict=True)
         ]
+
+    def warn_of_clipping(self) -> None:
+        names = [
+            name
+            for plan, traces in zip(self.job.plans, self.clipped, strict=True)
+            for name in plan.recording.traces["station"].iloc[sorted(traces)]
+        ]
+        if names:
+            warn(
+                f"{len(names)} of {sum(map(len, self.live))} traces are clipped ({listed_stations(names)}): "
+                "there, amplitudes are too low, and S may be missed or wrong"
+            )
 
     def unusable(self) -> list[str]:
         """A line for each reason why whole traces could have no picks."""

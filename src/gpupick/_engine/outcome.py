@@ -48,7 +48,7 @@ def provenance(picker: Picker, mode: str, backend: str) -> dict[str, Any]:
     return {
         "method": picker.name,
         "mode": mode,
-        "parameters": picker.model_dump(mode="json"),
+        "parameters": picker._public.model_dump(mode="json"),
         "backend": backend,
         "version": __version__,
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpupick._engine.parts import inside
 from gpupick._engine.recording import Problem
-from gpupick._kernels import Array, namespace
+from gpupick._kernels import Array, namespace, recycling
 
 Box = tuple[slice, ...]
 Reader = Callable[[], tuple[Array, list[Problem]]]
@@ -23,6 +23,7 @@ class _OnDemand:
 
     def __getitem__(self, box: Box) -> Array:
         if self.samples is None:
+            recycling.release()
             self.samples, problems = self.reader()
             self.problems += [problem for problem in problems if problem not in self.problems]
         return self.samples[box]

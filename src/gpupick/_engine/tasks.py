@@ -54,6 +54,7 @@ class Task:
         divided = self.part.wide(blocks.n_lanes, blocks.most_lanes, blocks.halo, len(self.traces))
         waiting = [self.part] if blocks.n_at_once else list(divided)[::-1]
         too_many = self.part.n_lanes + 1
+        clipped: frozenset[int] = frozenset()
         while waiting:
             block = waiting.pop()
             found = self._pick_if_it_fits(samples, block) if block.n_lanes < too_many else None
@@ -62,8 +63,9 @@ class Task:
                 waiting += block.halves()[::-1]
             else:
                 rows.append(found.rows)
+                clipped |= found.clipped
                 live[inside(block.traces, self.part.traces)] |= found.live
-        return Done(self.recording, self.part, Found(np.concatenate(rows), live), problems)
+        return Done(self.recording, self.part, Found(np.concatenate(rows), live, clipped), problems)
 
     def _pick_if_it_fits(self, samples: Any, block: Part) -> Found | None:
         """None after running out of memory. The retry is the caller's, when this one's arrays are freed."""

@@ -80,5 +80,6 @@ def _function(xp: Any, kernel: Kernel) -> Any:
 
 @lru_cache(maxsize=256)
 def _table(xp: Any, device: int, content: bytes) -> Array:
-    # Blocking, because other threads' streams will read it.
-    return xp.asarray(np.frombuffer(content, np.float32), blocking=True)
+    # Outside the pool, where it could keep a large block from being freed. Blocking: other streams read it.
+    with xp.cuda.using_allocator(None):
+        return xp.asarray(np.frombuffer(content, np.float32), blocking=True)

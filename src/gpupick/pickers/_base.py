@@ -1,7 +1,7 @@
 """What the engine asks of every picker."""
 
 from abc import abstractmethod
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from gpupick._errors import GpupickError
 from gpupick._kernels import Array
 from gpupick.ops._filter import Sections, butterworth
 from gpupick.pickers._block import Block, Onsets
-from gpupick.pickers._geometry import Geometry
 from gpupick.pickers._settings import Band, Settings
 
 # A corner above this share of the sampling rate would remove next to nothing.
@@ -26,6 +25,13 @@ class Picker(Settings):
     _mirrored: ClassVar[float] = 2.0
 
     band: Band
+
+    _stands_for: "Picker | None" = None
+
+    @property
+    def _public(self) -> "Picker":
+        """The settings to record. A picker that `auto` chose for an array has fields that are none."""
+        return self._stands_for or self
 
     @abstractmethod
     def _pick_event(self, block: Block) -> Onsets:
@@ -50,10 +56,6 @@ class Picker(Settings):
     def _thresholds(self) -> dict[str, float]:
         """The level that matters on each curve that has one."""
         return {}
-
-    def _on_array(self, geometry: Geometry, mode: str) -> Self:
-        """The picker for traces at these positions."""
-        return self
 
     def _across_array(self, rows: np.ndarray, rate: float, mode: str) -> np.ndarray:
         """A last step on the host, which sees the picks of all blocks of a recording as a record array."""

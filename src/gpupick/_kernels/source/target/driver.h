@@ -85,9 +85,12 @@ bool run(void (*kernel)(T...), const Argument* arguments, int n_lanes) {
 template <auto kStencil, class... T>
 void run_cells(int n_planes, int n_rows, int n, T... values) {
   [[maybe_unused]] const FlushDenormals flush;
-  for (int plane = 0; plane < n_planes; ++plane)
-    for (int first = 0; first < n; first += kWidth)
-      for (int row = 0; row < n_rows; ++row) kStencil(plane, row, Column{first}, values...);
+  // Planes that neighbours share stay in the cache while the columns are taken a strip at a time.
+  constexpr int kStrip = 512;
+  for (int strip = 0; strip < n; strip += kStrip)
+    for (int plane = 0; plane < n_planes; ++plane)
+      for (int first = strip; first < n && first < strip + kStrip; first += kWidth)
+        for (int row = 0; row < n_rows; ++row) kStencil(plane, row, Column{first}, values...);
 }
 
 template <auto kStencil, class... T>
