@@ -7,7 +7,7 @@ from support.signals import noise
 
 import gpupick
 from gpupick._kernels import cuda, to_host, using
-from gpupick.ops._condition import FRAME, condition
+from gpupick.ops._condition import FRAME, condition, recorded
 
 
 def missing_frames(samples, backend):
@@ -46,3 +46,12 @@ def test_fills_give_no_pick_after_decimation(dtype):
     samples += (9000 * np.sin(16 * np.pi * since) * np.exp(-since)).astype(dtype)
     picks = gpupick.pick(samples, sampling_rate=1000)
     np.testing.assert_allclose(picks.groupby("trace")["sample"].min(), [100_000] * 4, atol=50)
+
+
+def test_frames_are_recorded_unless_they_touch_a_gap_or_the_lane_is_dead(backend):
+    samples = noise(3, 3, 100)
+    samples[0, 2, 33:39], samples[1], samples[2, 0] = np.nan, 0, 0
+    with using(backend):
+        lanes = condition(cuda.upload(samples) if backend == "cuda" else samples, range(1), 100, 5)
+        is_data = to_host(recorded(lanes.n_missing, lanes.live, 12, 8))
+    assert_array_equal(is_data, [[1, 1, 0, 0, 1, 1, 1, 1], [0] * 8, [1] * 8])

@@ -97,6 +97,16 @@ def condition_at(
     return Lanes(x * gain[:, None, None], n_missing, gain, live.astype(np.int32), lead)
 
 
+def recorded(n_missing: Array, live: Array, hop: int, n_frames: int) -> Array:
+    """(lane, frame), for frames of `hop` samples: 1 unless the lane is dead or a gap comes within `FRAME`."""
+    if fused(n_missing):
+        return launch("recorded", n_missing=n_missing, live=live, hop=hop, is_data=n_frames)
+    n_gaps = np.pad(n_missing.any(axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
+    starts = np.arange(n_frames) * hop
+    is_whole = n_gaps[:, (starts + hop - 1) // FRAME + 1] == n_gaps[:, starts // FRAME]
+    return (is_whole & live.any(axis=1, keepdims=True)).astype(np.float32)
+
+
 def stretches(samples: np.ndarray, trace: np.ndarray, start: np.ndarray, length: int) -> np.ndarray:
     """Rows of (lane and component, time). What is outside the samples, infinite or a sentinel is NaN."""
     _, n_components, n_samples = samples.shape

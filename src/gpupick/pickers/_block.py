@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpupick._kernels import Array, namespace
-from gpupick.ops._condition import FRAME, Lanes
+from gpupick.ops._condition import FRAME, Lanes, recorded
 from gpupick.ops._windows import rows, windows
 
 P, S = 0, 1
@@ -62,14 +62,10 @@ class Block:
 
     def recorded(self, hop: int) -> Array:
         """(lane, frame), for frames of `hop` decimated samples: 1 on data, 0 in gaps and padding."""
-        xp, n_frames = namespace(self.live), self.x.shape[2] // hop
-        is_live = self.live.max(axis=1, keepdims=True).astype(np.float32)
-        if self.n_missing is None or not len(is_live):
-            return xp.repeat(is_live, n_frames, axis=1)
-        has_gap = (self.n_missing.max(axis=1) > 0).astype(np.int32)
-        n_gaps, starts = has_gap.cumsum(axis=1, dtype=np.int32), xp.arange(n_frames) * hop
-        first, last = starts // FRAME, (starts + hop - 1) // FRAME
-        return is_live * (n_gaps[:, last] - n_gaps[:, first] + has_gap[:, first] == 0)
+        n_missing = self.n_missing
+        if n_missing is None:
+            n_missing = namespace(self.x).zeros((*self.live.shape, -(-self.x.shape[2] // FRAME)), np.float32)
+        return recorded(n_missing, self.live, hop, self.x.shape[2] // hop)
 
     @cached_property
     def lanes(self) -> Array:

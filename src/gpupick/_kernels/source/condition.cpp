@@ -138,3 +138,14 @@ KERNEL(condition, Stored samples, IntIn trace, IntIn start, int n_mirror, int n_
     fill_row(x, c, [&](int t) { return where(varies, (row[t] - mean) * scale, 0.f); });
   }
 }
+
+KERNEL(recorded, In n_missing, IntIn live, int hop, Out is_data) {
+  Index n_live = splat(0);
+  for (int c = 0; c < live.n; ++c) n_live += live[c];
+  for (int frame = 0; frame < is_data.n; ++frame) {
+    Real n_filled = splat(0.f);
+    for (int i = frame * hop / kFrame; i <= (frame * hop + hop - 1) / kFrame; ++i)
+      for (int c = 0; c < n_missing.n_rows; ++c) n_filled += n_missing.row(c)[i];
+    is_data[frame] = where((n_filled == 0.f) & (n_live > 0), 1.f, 0.f);
+  }
+}
