@@ -1,9 +1,10 @@
-"""Generated shot gathers over two layers and a half-space, with their true first breaks."""
+"""Shot gathers with their first breaks: generated over two layers and a half-space, or recorded."""
 
 import numpy as np
 import xarray as xr
 from scipy import signal
 
+POSITIONS = ["x", "y", "source_x", "source_y"]
 SPEED_OF_SOUND = 340.0
 
 
@@ -66,6 +67,17 @@ def random_shot(seed):
     loose = rng.random(len(data)) < 0.03
     data[loose] = rng.normal(size=data[loose].shape)
     return data, breaks
+
+
+def read_survey(path):
+    """Each gather of a recorded survey, with its labelled first breaks."""
+    with np.load(path) as file:
+        survey = dict(file)
+    shots = []
+    for number, breaks in enumerate(survey["p_pick"]):
+        positions = {name: survey[name][number] for name in POSITIONS if name in survey}
+        shots.append((gather(survey["data"][number], survey["sampling_rate"], **positions), breaks))
+    return shots
 
 
 def gather(samples, rate, **per_trace):

@@ -5,7 +5,7 @@ import pytest
 
 from gpupick import GpupickError, synthetic
 
-GENERATORS = [synthetic.earthquakes, synthetic.das_section]
+GENERATORS = [synthetic.earthquakes, synthetic.das_section, synthetic.nodal_array]
 
 
 @pytest.mark.parametrize("generate", GENERATORS)
@@ -74,3 +74,44 @@ def test_arrivals_after_the_end_are_not_listed():
 def test_impossible_settings_are_named(bad):
     with pytest.raises(GpupickError, match=next(iter(bad))):
         synthetic.das_section(**bad)
+
+
+def test_nodes_are_about_one_spacing_apart_in_no_order():
+    data, _ = synthetic.nodal_array(spacing=400)
+    points = data.x.values + 1j * data.y.values
+    nearest = np.sort(np.abs(points[:, None] - points), axis=1)[:, 1:5]
+    assert nearest.mean() == pytest.approx(400, rel=0.1)
+    assert np.median(np.abs(np.diff(points))) > 1200
+
+
+def test_statics_delay_each_node_alike_in_all_events():
+    with_statics, without = (synthetic.nodal_array(200, n_events=2, statics=s)[1] for s in (0.1, 0))
+    delays = (with_statics["sample"] - without["sample"])[without["phase"] == "P"].to_numpy().reshape(200, 2)
+    assert delays.std() == pytest.approx(10, rel=0.15)
+    assert np.ptp(delays, axis=1).max() <= 1
+
+
+def test_a_recorded_earthquake_keeps_its_waveforms_and_its_s_minus_p():
+    record = np.zeros((3, 900))
+    record[0, 101:104], record[2, 401:404] = [1, -2, 1], [3, 0, -3]
+    data, onsets = synthetic.nodal_array(9, snr=120, records=[(record, 100, 400)])
+    p, s = onsets["sample"].to_numpy().reshape(9, 2).T
+    assert np.mean(s - p) == pytest.approx(300, abs=3)
+    for samples, p_sample, s_sample in zip(data.values, p, s, strict=True):
+        motion = samples / samples[0, p_sample + 1]
+        np.testing.assert_allclose(motion[0, p_sample : p_sample + 4], [0, 1, -2, 1], atol=1e-3)
+        np.testing.assert_allclose(motion[2, s_sample : s_sample + 4], [0, 3, 0, -3], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"statics": -1},
+        {"records": [(np.eye(2, 50), 1, 20)]},
+        {"records": [(np.eye(3, 50), 1, np.nan)]},
+        {"records": [(np.zeros((3, 50)), 1, 20)]},
+    ],
+)
+def test_impossible_nodal_settings_are_named(bad):
+    with pytest.raises(GpupickError, match=next(iter(bad))):
+        synthetic.nodal_array(**bad)
