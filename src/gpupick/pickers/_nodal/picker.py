@@ -55,6 +55,7 @@ class NodalPicker(StationPicker):
         return raised(super()._energies(x, block, scale), *tables)
 
     def _across_array(self, rows: np.ndarray, rate: float, mode: str) -> np.ndarray:
+        rows = super()._across_array(rows, rate, mode)
         rows = along_fronts(rows, self.neighbourhoods, scale_of(self.band, rate).frame, rate)
         return rows if mode == "event" else rows[rows["score"] >= self.least_score]
 

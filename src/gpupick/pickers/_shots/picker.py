@@ -93,6 +93,9 @@ class FirstBreakPicker(Picker):
         sharper = self.station._at_full_rate(block, onsets).sample
         return onsets._replace(sample=namespace(sharper).where(onsets.phase == S, sharper, onsets.sample))
 
+    def _across_array(self, rows: np.ndarray, rate: float, mode: str) -> np.ndarray:
+        return rows if self._has_sources else self.station._across_array(rows, rate, mode)
+
     def _context(self, rate: float) -> tuple[float, float]:
         return self.station._context(rate)
 

@@ -45,7 +45,10 @@ def timed(x: Array, path: Array, spread: Spread, period: float) -> Breaks:
     noise = _noise_power(swings, recorded) + _LEAST_NOISE
     snr = xp.sqrt((swings[:, PATH : PATH + N_PERIOD] ** 2).mean(axis=1) / noise)
     beams = stacked(wavelets, noise, neighbours)
-    onset, scatter = _consensus(_first_break(beams.samples, recorded), beams, neighbours)
+    own = _first_break(beams.samples, recorded)
+    onset, scatter = _consensus(own, beams, neighbours)
+    # Beside the source of a record that begins at the shot, the wavelet is cut short and its lags are unsure.
+    onset = xp.where(recorded[:, -1], onset, own)
     seen = xp.clip((snr - _SNR_UNSEEN) / (_SNR_PLAIN - _SNR_UNSEEN), 0, 1)
     sample = _bridged(start + (onset - PATH) * step, seen, spread, neighbours)
     uncertainty = (_ERROR_PLAIN + _ERROR_UNSEEN * (1 - seen)) * period + scatter * step
