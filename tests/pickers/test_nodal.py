@@ -144,7 +144,7 @@ def test_a_knock_on_one_node_reaches_no_other():
 
 
 def test_chunks_change_no_pick():
-    lazy, _ = nodal_array(24, 1200, n_events=12, snr=8, chunks=(5, 17_000))
+    lazy, _ = nodal_array(10, 1500, n_events=12, snr=8, chunks=(3, 37_000))
     with dask.config.set({"num_workers": 2}):
         in_parts = gpupick.pick(lazy)
     assert_frame_equal(in_parts, gpupick.pick(lazy.compute()), check_exact=True)

@@ -132,7 +132,7 @@ def test_incomplete_positions_still_give_first_breaks(fault):
 
 @pytest.mark.parametrize("placed", [True, False])
 def test_chunks_change_no_pick(placed):
-    shots = [shot(line(60), (4 * n, 0), seed=n, rate=2000, duration=0.5)[0] for n in range(30)]
+    shots = [shot(line(100), (4 * n, 0), seed=n, rate=2000, duration=0.5)[0] for n in range(12)]
     data = xr.concat(shots, "trace")
     data = data if placed else data.drop_vars(POSITIONS)
     with dask.config.set({"num_workers": 2}):

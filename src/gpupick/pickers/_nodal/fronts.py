@@ -16,6 +16,8 @@ _FEWEST_PICKS = 4
 _N_BATCH = 2**14
 # A pick that is faint on its own trace, in dB, needs so many neighbours' picks, or else keeps half its score.
 _FAINT_DB, _FEWEST_FOR_FAINT = 8.0, 3
+# A pick this plain is not moved at all, however large its static.
+_PLAIN_DB = 14.0
 
 
 def along_fronts(rows: np.ndarray, neighbourhoods: Neighbourhoods, n_frame: int, rate: float) -> np.ndarray:
@@ -42,6 +44,7 @@ def along_fronts(rows: np.ndarray, neighbourhoods: Neighbourhoods, n_frame: int,
         variance, own_variance = ((each["uncertainty"] * rate / n_frame) ** 2 for each in (others, picks))
         front = _robust_plane(lags, later * same, same / (variance + _STATIC_FRAMES**2))
         move = front * own_variance / (own_variance + _STATIC_FRAMES**2) * (same.sum(axis=1) >= _FEWEST_PICKS)
+        move *= np.clip((_PLAIN_DB - picks["snr"]) / (_PLAIN_DB - _FAINT_DB), 0, 1)
         picks["sample"] = np.maximum(picks["sample"] + np.rint(move * n_frame), 0)
         # The first motion was read at the old time.
         picks["polarity"] *= np.abs(move) <= _STATIC_FRAMES
