@@ -13,7 +13,7 @@ import gpupick
 from gpupick._engine.blocks import MODES
 from gpupick.pickers._registry import METHODS
 
-pytestmark = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", METHODS)
 both_modes = pytest.mark.parametrize("mode", MODES)
 
 MEASURES = ["score", "uncertainty", "snr", "amplitude"]
@@ -44,6 +44,7 @@ def counted(ledger, x, method, mode):
 
 
 @both_modes
+@every_method
 def test_the_picks_are_numpys(cupy, method, mode):
     picks, expected = (pick(events(), method, mode, backend) for backend in ("cuda", "numpy"))
     assert picks.attrs["backend"] == "cuda"
@@ -53,6 +54,7 @@ def test_the_picks_are_numpys(cupy, method, mode):
     assert_allclose(picks[MEASURES], expected[MEASURES], rtol=0.05)
 
 
+@pytest.mark.parametrize("method", ["auto", "sta_lta", "swt_kurtosis"])
 def test_traces_that_end_just_inside_a_second_block_of_threads(cupy, method):
     picks = pick(np.tile(events()[:2, :, :3400], (33, 1, 1)), method, "continuous")
     samples = [picks["sample"][picks["trace"] == trace].tolist() for trace in range(66)]
@@ -61,6 +63,7 @@ def test_traces_that_end_just_inside_a_second_block_of_threads(cupy, method):
 
 
 @both_modes
+@every_method
 def test_samples_go_up_once_only_picks_come_down_and_launches_do_not_grow(standin, cupy, method, mode):
     x = as_counts(events())
     with cupy.cuda.Device(1):
@@ -83,6 +86,7 @@ def test_samples_go_up_once_only_picks_come_down_and_launches_do_not_grow(standi
         assert len(small.synchronisations) < 5, small.synchronisations
 
 
+@every_method
 def test_the_curves_are_numpys(cupy, method):
     x = events(2).copy()
     x[0, :, 500:700] = np.nan

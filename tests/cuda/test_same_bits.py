@@ -10,10 +10,12 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from support.gathers import line, shot
 from support.operations import OPERATIONS, operate
 from support.signals import quakes
 
 import gpupick
+from gpupick import synthetic
 from gpupick._engine.blocks import MODES
 from gpupick._kernels import cuda_launch, native
 from gpupick._kernels.sources import kernels
@@ -24,6 +26,8 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*short of a component"),
     pytest.mark.xdist_group("same bits"),
 ]
+
+GROUPS = [*METHODS, "arrays"]
 
 
 @cache
@@ -47,7 +51,20 @@ def variants(method):
             yield {name: 2}
 
 
+def runs_on_arrays():
+    """The positions of the traces lead `auto` to other pickers."""
+    fibre = synthetic.das_section(24, 36)[0].compute()
+    yield partial(gpupick.pick, fibre, strain_rate=True, remove_common_mode=True)
+    yield partial(gpupick.pick, stations().drop_vars("distance"), sampling_rate=100)
+    yield partial(gpupick.pick, shot(line(24), (-4, 0))[0], mode="event")
+    for mode in MODES:
+        yield partial(gpupick.pick, synthetic.nodal_array(12, 36)[0].compute(), mode=mode)
+
+
 def runs_of(method):
+    if method == "arrays":
+        yield from runs_on_arrays()
+        return
     for parameters in variants(method):
         for mode in MODES:
             yield partial(gpupick.pick, stations(), method, mode=mode, sampling_rate=100, **parameters)
@@ -74,7 +91,7 @@ def on_cuda(method):
     return picks, {f"gpupick_{call.args[1].name}" for call in launched.call_args_list}
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", GROUPS)
 def test_every_build_gives_the_same_picks(cupy, method):
     assert "baseline" in native.libraries()
     for run, expected in zip(runs_of(method), on_cuda(method)[0], strict=True):
@@ -98,5 +115,5 @@ def test_those_runs_and_the_curves_launch_every_kernel(standin):
     for method in METHODS:
         gpupick.characteristic(stations()[:1], method, sampling_rate=100, backend="cuda").compute()
     launched = {name for name, _ in standin.kernels}
-    launched.update(*(on_cuda(method)[1] for method in METHODS))
+    launched.update(*(on_cuda(method)[1] for method in GROUPS))
     assert launched == {f"gpupick_{name}" for name in kernels()}
