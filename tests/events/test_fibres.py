@@ -155,7 +155,8 @@ def test_events_from_the_default_picker():
     catalog = associate(gpupick.pick(data))
     late = catalog.events["time"] - onsets.groupby("event")["time"].min()
     assert late.dt.total_seconds().abs().max() < 0.1
-    assert (catalog.events[["n_p", "n_s"]] > 180).all(axis=None)
+    assert (catalog.events["n_p"] > 180).all()
+    assert catalog.picks["event"].count() > 0.95 * len(catalog.picks)
 
 
 @pytest.mark.parametrize("n_rows", [0, 3])
