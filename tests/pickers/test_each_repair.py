@@ -43,8 +43,9 @@ def background(n_samples=2400):
 
 
 @pytest.mark.parametrize("method", [name for name in P_METHODS if name != "ar_aic"])
-def test_the_last_aic_undoes_the_delay_of_a_narrow_band(method):
-    assert typical_error(background() + wave(1400, 15), method, 1400, band=(2, 6)) <= 1
+@pytest.mark.parametrize("mode", ["event", "continuous"])
+def test_the_last_aic_undoes_the_delay_of_a_narrow_band(method, mode):
+    assert typical_error(background() + wave(1400, 15), method, 1400, mode=mode, band=(2, 6)) <= 1
 
 
 @pytest.mark.parametrize("method", S_METHODS)

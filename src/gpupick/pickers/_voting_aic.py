@@ -143,9 +143,8 @@ class VotingAic(WindowedPicker):
         if search is None:
             return with_guesses_at_zero(self._scored(block, or_aic_split(onset, x[:, 0])), detected)
         onsets = self._scored(block, onset, reach=self._trigger_reach)
-        return with_guesses_at_zero(onsets, detected).where(
-            detected & (onset >= search.start) & (onset < search.stop)
-        )
+        in_search = (onset >= search.start) & (onset < search.stop)
+        return with_guesses_at_zero(onsets, detected).where(detected & in_search)
 
     def _repaired_p(self, block: Block, search: range | None) -> Onsets:
         xp, x = namespace(block.x), self._filtered(block)
