@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gpupick._compare import compare
     from gpupick._events.association import associate
     from gpupick._events.catalog import Catalog, read_catalog
+    from gpupick._fit.api import fit
     from gpupick._io.opening import open
     from gpupick._plot import plot
     from gpupick._tables import read_picks, write
@@ -24,6 +25,7 @@ __all__ = [
     "associate",
     "characteristic",
     "compare",
+    "fit",
     "open",
     "ops",
     "pick",
@@ -42,6 +44,7 @@ _FUNCTIONS = {
     "associate": "_events.association",
     "characteristic": "_api",
     "compare": "_compare",
+    "fit": "_fit.api",
     "open": "_io.opening",
     "pick": "_api",
     "plot": "_plot",

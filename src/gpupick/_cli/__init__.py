@@ -20,6 +20,7 @@ COMMANDS = [
     "associate",
     "plot",
     "compare",
+    "fit",
     "methods",
     "doctor",
     "demo",

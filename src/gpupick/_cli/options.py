@@ -39,6 +39,7 @@ def add_picker_options(parser: argparse.ArgumentParser, default_method: str | No
         help="in Hz; or `--band auto` to let the data tell",
     )
     parser.add_argument("--threshold", type=float)
+    parser.add_argument("--weights", metavar="FILE", help="from `gpupick fit`, in place of the shipped ones")
     parser.add_argument(
         "--neighbors", type=int, metavar="N", help="traces on either side that a trace may use"
     )
@@ -53,7 +54,7 @@ def add_picker_options(parser: argparse.ArgumentParser, default_method: str | No
 
 def picker_parameters(args: argparse.Namespace) -> dict[str, Any]:
     """As text where they came as text: the method's settings class converts and checks them."""
-    parameters = {name: getattr(args, name) for name in ("band", "threshold", "neighbors")}
+    parameters = {name: getattr(args, name) for name in ("band", "threshold", "neighbors", "weights")}
     if args.band == ["auto", "auto"]:
         parameters["band"] = "auto"
     for setting in args.set:

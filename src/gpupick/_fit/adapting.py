@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import cycle, islice
 from typing import Any
 
@@ -22,8 +23,8 @@ from gpupick.pickers._station.picker import StationPicker
 from gpupick.pickers._station.scale import speed
 from gpupick.pickers._station.weights import Weights, decoded, encoded
 
-# Batches of the bulletin's windows, each seen afresh, and of generated scenes. Those keep the weights from
-# forgetting the noise and the kinds of event that the bulletin lacks.
+# Batches of the bulletin's windows, each seen afresh, and of generated scenes. On those the weights are to
+# go on as before, so that they do not forget the noise and the kinds of event that the bulletin lacks.
 _N_BULLETIN_BATCHES, _N_GENERATED_BATCHES = 48, 24
 _SCORER, _REFINER = Schedule(300, 1e-3), Schedule(100, 1e-3)
 # A batch takes about as long as so many steps of the descent.
@@ -57,7 +58,8 @@ def adapted(
         onsets.append(view.onset_examples(rng))
         advance(_STEPS_PER_BATCH)
     for _ in range(_N_GENERATED_BATCHES):
-        scenes += View(rng, generated_batch(rng, sources)).scorer_examples()
+        unlabelled = replace(generated_batch(rng, sources), arrivals=[()] * SCENES_PER_BATCH, complete=False)
+        scenes += View(rng, unlabelled).scorer_examples(layers)
         advance(_STEPS_PER_BATCH)
     with _one_thread():
         layers = train_scorer(rng, layers, scenes, _SCORER, lambda _: advance(1))

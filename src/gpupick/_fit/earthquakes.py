@@ -132,11 +132,11 @@ def _summed(rng: Generator, waves: list[_Wave]) -> np.ndarray:
 
 
 def local_earthquake(rng: Generator) -> Event:
-    """S follows P by 0.3 to 16 s. One in twenty is a long-period volcanic event, without a clear S."""
+    """S follows P by 0.3 to 20 s. One in twenty is a long-period volcanic event, without a clear S."""
     if rng.random() < 0.05:
         shape = rng.uniform(1, 6), log_uniform(rng, 0.1, 2), log_uniform(rng, 2, 8), rng.uniform(0.6, 1.5)
         return Event(_summed(rng, [_Wave(0, 1, *shape)]), [Arrival(P, 0, 0), Arrival(S, 0.5, 4)])
-    lag = round(log_uniform(rng, *((0.33, 16) if rng.random() < 0.7 else (0.9, 8))), 2)
+    lag = round(log_uniform(rng, *((0.33, 16) if rng.random() < 0.7 else (4, 20))), 2)
     frequency = float(np.clip(16 * lag**-0.35 * rng.lognormal(0, 0.5), 2, 38))
     if rng.random() < 0.25:  # larger, or under a slow and lossy site
         frequency = log_uniform(rng, 2, 14)

@@ -24,6 +24,8 @@ from gpupick.pickers._station.scorer import (
 
 # Of the timing's loss, beside the classes'.
 _TIMING_WEIGHT = 0.3
+# Of keeping the old probabilities where a bulletin is silent, beside its labels.
+_KEPT_WEIGHT = 0.25
 # Frames between the scenes of a step, so that none is in the context of another.
 _SCENES_APART = 100_000
 
@@ -123,7 +125,7 @@ def scorer_loss(network: Network, scenes: Sequence[ScorerExample]) -> Tensor:
     log_spread = log_spread.clamp(-5, 5)
     # A Laplace distribution, rounded at its tip.
     timing = (((shift - labelled_shift[timed]) ** 2 + 0.1).sqrt() * (-log_spread).exp() + log_spread).sum()
-    return (_TIMING_WEIGHT * timing - labelled - kept) / len(outputs)
+    return (_TIMING_WEIGHT * timing - labelled - _KEPT_WEIGHT * kept) / len(outputs)
 
 
 def onset_logits(network: Network, features: Tensor) -> Tensor:

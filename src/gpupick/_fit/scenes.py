@@ -193,7 +193,7 @@ def _add_shot(scene: _Scene, sources: Sources, duration: int) -> None:
 def _add_earthquakes(scene: _Scene, sources: Sources, duration: int) -> None:
     """One, or up to three that follow each other."""
     rng = scene.rng
-    regional = rng.random() < (0.95 if duration > 100 else 0.3 if duration >= 60 else 0.06)
+    regional = rng.random() < (0.95 if duration > 100 else 0.4 if duration >= 60 else 0.15)
     onset = _first_onset(rng, duration)
     event = sources.event(rng, regional, onset, duration - onset)
     strength = log_uniform(rng, _WEAKEST * (8 if regional else 1), rng.choice([1e3, 3e4, 1e7]))

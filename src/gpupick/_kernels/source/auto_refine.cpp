@@ -47,7 +47,8 @@ LANE Real onset_logit(In features, int n_used, Table hidden, Table output) {
 }
 
 // The median of the likelihood around that peak of its smoothed form which the prior favours.
-LANE Index median_at_peak(In likelihood, In prior, int n_peak, Scratch smoothed) {
+// `share` is how far through its sample it lies.
+LANE Index median_at_peak(In likelihood, In prior, int n_peak, Scratch smoothed, Real& share) {
   const int n = likelihood.n;
   for (int k = 0; k < n; ++k) {
     Real sum = splat(0.f);
@@ -66,7 +67,9 @@ LANE Index median_at_peak(In likelihood, In prior, int n_peak, Scratch smoothed)
   Real total = splat(0.f), below = total;
   for (int k = 0; k < n; ++k) total += near_peak(k);
   Index median = splat(0);
+  share = splat(0.5f);
   for (int k = 0; k < n; ++k) {
+    share = where(median == k, ratio(0.5f * total - below, near_peak(k)), share);
     below += near_peak(k);
     median = where(below < 0.5f * total, k + 1, median);
   }
@@ -105,7 +108,10 @@ KERNEL(auto_refine, Pool x, In detection, int factor, int hop, int n_peak, float
     prior[k] = exponential(-absolute(lag) / prior_scale);
   }
   for (int k = 0; k < curves.n; ++k) likelihood[k] = exponential(likelihood[k] - top);
-  const Index median = median_at_peak(likelihood, prior, n_peak, curves.row(2));
+  Real share;
+  const Index median = median_at_peak(likelihood, prior, n_peak, curves.row(2), share);
+  // `factor` is added and taken off again, so that the conversion rounds down.
+  const Index offset = to_index((minimum(share, 0.999f) + 0.5f) * float(factor) + 0.5f) - factor;
 
   Real total = splat(0.f), scatter = total;
   for (int k = 0; k < curves.n; ++k) {
@@ -114,5 +120,5 @@ KERNEL(auto_refine, Pool x, In detection, int factor, int hop, int n_peak, float
   }
   const Real error = maximum(per_scatter * scatter / total, per_spread * hop * (detection[kSpread] - 1.f));
   uncertainty[0] = (error + least_uncertainty) / rate;
-  onset[0] = where(score[0] < 0.f, -1, (first + median) * factor);
+  onset[0] = where(score[0] < 0.f, -1, maximum((first + median) * factor + offset, 0));
 }

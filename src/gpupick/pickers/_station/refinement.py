@@ -19,6 +19,7 @@ from scipy.special import softmax
 
 from gpupick._kernels import Array, fused, launch
 from gpupick.ops._filter import filtered, section_table
+from gpupick.ops._sums import ratio
 from gpupick.ops._windows import windows
 from gpupick.pickers._block import Onsets, P
 from gpupick.pickers._station.layers import linear, log_ratio, rectified
@@ -117,15 +118,19 @@ def _refine(x: np.ndarray, detections: Detections, scale: Scale, layers: Mapping
     is_peak = (smoothed > padded[:, :-2]) & (smoothed >= padded[:, 2:])
     peak = (smoothed * prior * is_peak).argmax(axis=1, keepdims=True)
     steps = np.arange(n.search)
-    below = (likelihood * (np.abs(steps - peak) <= n.peak)).cumsum(axis=1)
+    near_peak = likelihood * (np.abs(steps - peak) <= n.peak)
+    below, rows = near_peak.cumsum(axis=1), np.arange(len(samples))
     median = (below < 0.5 * below[:, -1:]).sum(axis=1)
+    # Where in its working sample the median lies places the pick between two decimated samples.
+    share = 1 - ratio(below[rows, median] - 0.5 * below[:, -1], near_peak[rows, median])
+    offset = np.floor((share.clip(0, 0.999) - 0.5) * scale.factor + 0.5).astype(np.int32)
 
     posterior = likelihood * prior
     scatter = (posterior * np.abs(steps - median[:, None])).sum(axis=1) / posterior.sum(axis=1)
     error = np.maximum(_PER_SCATTER * scatter, _PER_SPREAD * scale.hop * (detections.spread - 1))
     return Onsets(
         detections.lane.astype(np.int32),
-        ((samples[:, 0] + median) * scale.factor).astype(np.int32),
+        np.maximum((samples[:, 0] + median) * scale.factor + offset, 0).astype(np.int32),
         detections.phase.astype(np.int32),
         detections.score,
         ((error + _LEAST_UNCERTAINTY_SAMPLES) / scale.rate).astype(np.float32),
