@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gpupick._engine.backend_choice import choose_backend
+from gpupick._engine.backend_choice import backend_for_array
 from gpupick._engine.blocks import Work
 from gpupick._engine.outcome import provenance
 from gpupick._engine.settling import settled_on_dataarray
@@ -165,11 +165,12 @@ def characteristic(
 
     from gpupick._engine.curves import curve_names, lazy_curves, starts_of
 
-    picker, backend = make_picker(method, parameters), choose_backend(backend)
+    picker = make_picker(method, parameters)
     steps = {"strain_rate": strain_rate, "remove_common_mode": remove_common_mode}
     selection = Selection(select, start, end, stations, storage_options)
     waveforms = as_dataarray(data, sampling_rate, **steps, selection=selection)
     samples = waveforms.data if waveforms.ndim == 3 else waveforms.data[:, None]
+    backend = backend_for_array(backend, picker.name, samples)
     picker = settled_on_dataarray(picker, waveforms, mode)
     work = Work.of(
         samples.shape, waveforms.attrs["sampling_rate"], picker, mode, backend, starts_of(waveforms)

@@ -178,3 +178,29 @@ def test_components_at_different_rates_are_pointed_out():
 def test_a_sensor_that_changes_its_rate_is_not(recwarn):
     as_recordings(Stream([trace(ZNE[0], f"XX.A..HH{c}", rate, rate) for c in "ZNE" for rate in (100, 200)]))
     assert not recwarn
+
+
+@pytest.mark.parametrize("codes", ["DP2 DP3 DP4", "EH0 EH1 EH2", "EHZ HHN HHE", "EHZ ELN ELE"])
+def test_a_recorders_own_codes_make_one_sensor(codes):
+    stream = Stream([trace(row, f"XX.A..{code}") for row, code in zip(ZNE, codes.split(), strict=True)][::-1])
+    assert_array_equal(gpupick.open(stream), ZNE[None])
+
+
+def test_six_numbered_channels_are_two_sensors():
+    values = counts(6, 50)
+    data = gpupick.open(Stream([trace(row, f"XX.A..EH{i}") for i, row in enumerate(values)]))
+    assert_array_equal(data, values.reshape(2, 3, 50))
+
+
+@pytest.mark.parametrize("names", ["01.HNZ 02.HNN 03.HNE", ".EHZ .HNN .HNE"])
+def test_components_that_may_be_other_sensors_stay_apart_with_a_warning(names):
+    stream = Stream([trace(row, f"XX.A.{name}") for row, name in zip(ZNE, names.split(), strict=True)])
+    with pytest.warns(GpupickWarning, match="components .* differ in location, rate or kind"):
+        assert gpupick.open(stream).sizes["trace"] > 1
+
+
+def test_seisan_codes_are_seismometers_where_a_station_has_no_other(tmp_path):
+    names = ["A..S Z", "B..SLZ", "C..SBZ", "C..SBN", "D..HHZ", "D..HAZ"]
+    Stream([trace(ZNE[0], f"XX.{name}") for name in names]).write(tmp_path / "a", "MSEED")
+    with pytest.warns(GpupickWarning, match=r"left out:\s+XX\.D\.\.HAZ: not seismic"):
+        assert gpupick.open(tmp_path).channel.values.tolist() == ["S Z", "SLZ", "SBZ", "HHZ"]

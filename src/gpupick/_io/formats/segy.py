@@ -203,7 +203,8 @@ def _walk(traces: Traces) -> tuple[np.ndarray, np.ndarray, Headers]:
     if raw[0].any():  # Padding may be longer than a trace.
         raw = raw[: np.flatnonzero(~np.isin(raw, list(PADDING)).all(axis=1)).max(initial=0) + 1]
     headers = traces.headers(raw)
-    if np.isin(headers["n_samples"], (0, own)).all() or not (uneven := _walk_unequal(traces)):
+    following = traces.stated_length(traces.first + stride * n_traces)  # a shorter trace, if any
+    if np.isin([*headers["n_samples"], following], (0, own)).all() or not (uneven := _walk_unequal(traces)):
         return traces.first + stride * np.arange(len(raw)), np.full(len(raw), n_samples), headers
     return uneven
 
