@@ -79,7 +79,7 @@ def mine_event(data):
 
 
 def traffic(seed, n_channels=200, spacing=10.0, rate=100, duration=3600):
-    """White noise with a car or a tram each half minute, which radiate surface waves and jolt at two bumps."""
+    """White noise with a car or tram each half minute, which radiate surface waves and jolt at two bumps."""
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((n_channels, duration * rate), np.float32)
     metres, bumps = spacing * np.arange(n_channels)[:, None], rng.uniform(0, spacing * n_channels, 2)

@@ -1,4 +1,4 @@
-"""The time that a launch would take on a GPU, from its counts and NVIDIA's data sheets. No GPU has checked it."""
+"""A launch's time on a GPU, projected from its counts and NVIDIA's data sheets. No GPU has checked it."""
 
 from typing import NamedTuple
 

@@ -40,8 +40,12 @@ def figures(data, onsets, neighbors):
     start = time.process_time()
     picks = gpupick.pick(data, neighbors=neighbors)
     seconds = time.process_time() - start
-    shares = [recall(picks, onsets, phase, limit * RATE) for phase, limit in (("P", 0.1), ("P", 0.5), ("S", 0.5))]
-    n_right = sum(recall(onsets, picks, phase, 0.5 * RATE) * (picks["phase"] == phase).sum() for phase in "PS")
+    shares = [
+        recall(picks, onsets, phase, limit * RATE) for phase, limit in (("P", 0.1), ("P", 0.5), ("S", 0.5))
+    ]
+    n_right = sum(
+        recall(onsets, picks, phase, 0.5 * RATE) * (picks["phase"] == phase).sum() for phase in "PS"
+    )
     return [*(f"{100 * share:.0f}" for share in (*shares, n_right / len(picks))), f"{seconds:.2f}"]
 
 
@@ -52,14 +56,21 @@ def rows(folder):
     events, onsets = gpupick.synthetic.nodal_array(n_events=len(records), snr=20, records=records, **size)
     motion = (events.values - white.values) / 10
     print(f"{len(records)} earthquakes\n")
-    for name, noise in (("white", white.values), (NOISE_SET, recorded_noise(folder / f"{NOISE_SET}.npz", white.shape))):
+    for name, noise in (
+        ("white", white.values),
+        (NOISE_SET, recorded_noise(folder / f"{NOISE_SET}.npz", white.shape)),
+    ):
 
         def scene(snr, noise=noise):
             return white.copy(data=noise + 10 ** (snr / 20) * motion), onsets
 
         data, _ = scene(snr_for_recall(0.4, scene))
         for neighbors in (0, 2, None):
-            yield [name, "default" if neighbors is None else str(neighbors), *figures(data, onsets, neighbors)]
+            yield [
+                name,
+                "default" if neighbors is None else str(neighbors),
+                *figures(data, onsets, neighbors),
+            ]
 
 
 def main():

@@ -45,7 +45,9 @@ def main():
     parser.add_argument("data", nargs="?", type=Path)
     data = parser.parse_args().data
     warnings.filterwarnings("ignore", "auto skipped", gpupick.GpupickWarning)
-    surveys = {path.stem: read_survey(path) for path in sorted(data.glob("arrays/shots*.npz"))} if data else {}
+    surveys = (
+        {path.stem: read_survey(path) for path in sorted(data.glob("arrays/shots*.npz"))} if data else {}
+    )
     surveys["generated"] = [random_shot(seed) for seed in SEEDS]
     rows = ([name, *(score(shots, *each) for each in SETTINGS.values())] for name, shots in surveys.items())
     print_table(["survey", *SETTINGS], rows)

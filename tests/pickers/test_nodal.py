@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
-
 from support.nodes import clear_records, recall, snr_for_recall
 from support.signals import arrival, noise
 
@@ -90,7 +89,9 @@ def test_degrees_serve_as_metres_do(latitude, longitude):
     on_earth = data.assign_coords(
         latitude=latitude + data.y / METRES_PER_DEGREE, longitude=(longitude + east + 180) % 360 - 180
     )
-    assert_allclose(in_order(gpupick.pick(on_earth.drop_vars(["x", "y"]))), in_order(gpupick.pick(data)), atol=3)
+    assert_allclose(
+        in_order(gpupick.pick(on_earth.drop_vars(["x", "y"]))), in_order(gpupick.pick(data)), atol=3
+    )
 
 
 def test_nodes_far_away_or_without_a_position_stay_single():
@@ -120,7 +121,9 @@ def test_a_fibre_with_coordinates_stays_a_fibre():
 
 def test_a_distance_from_the_epicentre_makes_no_fibre():
     data = nodes(snr=8)[0].sortby("x")
-    assert_array_equal(gpupick.pick(data.assign_coords(distance=data.x + 2e4))["sample"], gpupick.pick(data)["sample"])
+    assert_array_equal(
+        gpupick.pick(data.assign_coords(distance=data.x + 2e4))["sample"], gpupick.pick(data)["sample"]
+    )
 
 
 def test_dead_and_loud_nodes_spoil_no_others():

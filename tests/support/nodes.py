@@ -14,11 +14,15 @@ def without_microseism(samples):
 
 
 def clear_records(path):
-    """From a set at 100 Hz: those with three components, 0.8 to 8 s from P to S, and a P 20 dB over the noise."""
+    """From a set at 100 Hz: those with three components, 0.8 to 8 s from P to S, and a P of 20 dB or more."""
     with np.load(path) as file:
         labelled = zip(without_microseism(file["waveforms"]), file["p_sample"], file["s_sample"], strict=True)
     records = [(x, int(p), int(s)) for x, p, s in labelled if 80 < s - p < 800 and x.any(axis=1).all()]
-    return [(x[:, : s + 1200], p, s) for x, p, s in records if x[:, p : p + 80].std() > 10 * x[:, p - 300 : p - 20].std()]
+    return [
+        (x[:, : s + 1200], p, s)
+        for x, p, s in records
+        if x[:, p : p + 80].std() > 10 * x[:, p - 300 : p - 20].std()
+    ]
 
 
 def recall(picks, onsets, phase, n_samples):

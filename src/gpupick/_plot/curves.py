@@ -40,9 +40,7 @@ def curves_picture(
     public = getattr(picker, "_stands_for", None) or picker
     curves = characteristic(scene.data, public, **options)
     nearby = _with_neighbours(scene, picker)
-    marks = (
-        nearby.marks(pick(nearby.data, public, **options)) if picks is None else scene.marks(picks)
-    )
+    marks = nearby.marks(pick(nearby.data, public, **options)) if picks is None else scene.marks(picks)
 
     heights = [1.0 + 0.5 * scene.data.sizes.get("component", 1)] + [1.0] * curves.sizes["curve"]
     figure = canvas(figure, 10, 1 + 0.9 * sum(heights))

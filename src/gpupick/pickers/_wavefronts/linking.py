@@ -133,8 +133,10 @@ class _Along:
         return (sums[self.end] - sums[self.begin]) / (self.end - self.begin) / _EXACT
 
 
-def _steadied(time: np.ndarray, error: np.ndarray, along: np.ndarray, front: np.ndarray, size: int) -> np.ndarray:
-    """How far each onset moves towards the line through its neighbours'. A sharp one stays: statics are real."""
+def _steadied(
+    time: np.ndarray, error: np.ndarray, along: np.ndarray, front: np.ndarray, size: int
+) -> np.ndarray:
+    """How far each onset moves to the line through its neighbours'. A sharp one stays: statics are real."""
     near, first = _Along(front, _SMOOTHING * size), np.unique(front, return_index=True)[1][front]
     x, t = along - along[first], time - time[first]
     mean_x, mean_t = near.mean(x), near.mean(t)
