@@ -14,10 +14,7 @@ from gpupick.pickers._wavefronts.network import DETECTOR, PER_SLOWNESS, POOLING,
 from gpupick.pickers._wavefronts.scale import FRAME
 
 # The least rise of the features along a wavefront that shows it: in a beam, and in pooled energy.
-_VISIBLE = np.repeat([0.17, 0.08], 3)[:, None]
-# Where the P is lost in the noise, only so many of the S are called S. A lone arrival is mostly taken for a
-# P.
-_LONE_S = 0.35
+_VISIBLE = np.repeat([0.15, 0.07], 3)[:, None]
 
 
 class Example(NamedTuple):
@@ -30,16 +27,17 @@ def example(scene: Scene) -> Example:
     subarrays = scene.subarrays
     features = beams.features(beams.energies(scene.bands, subarrays), scene.n_components, subarrays.size)
     targets = np.zeros((3, len(subarrays), features.shape[2]), np.float32)
-    shows_p, is_named = False, features.sum() % 1 < _LONE_S
+    shows_p = False
     for phase, onsets in scene.arrivals:
         times = onsets.reshape(len(subarrays), -1).mean(axis=1)
         slowness = np.gradient(times, subarrays.centres).clip(-24, 24)
         visible = _visible(features, times) & (times > 0) & (times < (targets.shape[2] - 1) * FRAME)
-        shows_p = visible.any() or times.min() < 0 if phase == 0 else shows_p
+        # Where the P is lost in the noise nothing tells an S for what it is, and it counts as a P.
+        shows_p = visible.any() if phase == 0 else shows_p
         for row in np.flatnonzero(visible):
             frame, part = divmod(times[row] / FRAME, 1)
             frames = slice(int(frame), int(frame) + 2)
-            targets[phase if shows_p or is_named else 0, row, frames] = 1 - part, part
+            targets[phase * shows_p, row, frames] = 1 - part, part
             targets[2, row, frames] = slowness[row] / PER_SLOWNESS
     targets[:2] *= scene.recorded.max(axis=0)
     return Example(features.transpose(1, 0, 2).astype(np.float16), targets.astype(np.float16))

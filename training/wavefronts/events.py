@@ -125,7 +125,7 @@ def add_event(
             )
         return [Arrival(0, p_onsets), Arrival(1, s_onsets)]
 
-    s_frequency, unit = frequency * log_uniform(rng, 0.45, 1.25), noise_at(frequency)
+    s_frequency, unit = frequency * log_uniform(rng, 0.35, 1.2), noise_at(frequency)
     p_weights, s_weights = np.array([1, *rng.uniform(0.1, 0.8, 2)]), np.array([rng.uniform(0.2, 0.8), 1, 0.8])
     for component, traces in enumerate(x):
         p_amplitudes = unit * p_level * p_pattern * p_weights[component]
@@ -141,22 +141,25 @@ def add_event(
                 s_frequency,
                 (lag + 200) * log_uniform(rng, 0.05, 1),
             )
-        for _ in range(rng.poisson(1.8 if site.is_borehole else 0.5)):
+        for _ in range(rng.poisson(2.2 if site.is_borehole else 0.4) * has_s):  # S to P, ahead of S
             interface = rng.integers(len(along))
-            fading = np.exp(-np.abs(along - along[interface]) / log_uniform(rng, 8, 100))
-            if has_s and rng.random() < 0.6:  # S to P, which runs ahead of S
-                onsets, amplitudes = p_onsets + (s_onsets - p_onsets)[interface], s_amplitudes * 0.5
-                beyond = onsets < s_onsets
-            else:  # P to S, or a reflection of P
-                other = s_onsets if rng.random() < 0.6 else -p_onsets
-                onsets, amplitudes = other + (p_onsets - other)[interface], p_amplitudes
-                beyond = onsets > p_onsets
-            scale = beyond * fading * log_uniform(rng, 0.12, 0.8)
-            _add_phase(rng, traces, site, onsets, amplitudes * scale, frequency, log_uniform(rng, 10, 80))
-        for _ in range(rng.poisson(0.6)):  # a conversion from below the line, with the slowness of P
+            onsets = p_onsets + (s_onsets - p_onsets)[interface]
+            scale = (onsets < s_onsets) * _fading(rng, along, interface) * log_uniform(rng, 0.08, 0.55)
+            converted = s_frequency * rng.uniform(0.9, 1.5)
+            _add_phase(rng, traces, site, onsets, s_amplitudes * scale, converted, log_uniform(rng, 10, 80))
+        for _ in range(rng.poisson(0.9 if site.is_borehole else 0.3)):  # P to S, or a reflection of P
+            interface, other = rng.integers(len(along)), s_onsets if rng.random() < 0.6 else -p_onsets
+            onsets = other + (p_onsets - other)[interface]
+            scale = (onsets > p_onsets) * _fading(rng, along, interface) * log_uniform(rng, 0.12, 0.8)
+            _add_phase(rng, traces, site, onsets, p_amplitudes * scale, frequency, log_uniform(rng, 10, 80))
+        for _ in range(rng.poisson(1.2 if site.is_borehole else 0.5)):  # from below, with the slowness of P
             onsets = p_onsets + (s_onsets - p_onsets).min() * rng.uniform(0.15, 0.9)
             _add_phase(rng, traces, site, onsets, p_amplitudes * log_uniform(rng, 0.2, 1.5), frequency, 40)
     return [Arrival(0, p_onsets)] + [Arrival(1, s_onsets)] * has_s
+
+
+def _fading(rng: Generator, along: np.ndarray, interface: int) -> np.ndarray:
+    return np.exp(-np.abs(along - along[interface]) / log_uniform(rng, 5, 80))
 
 
 def _radiation(rng: Generator, site: Site) -> np.ndarray:
@@ -198,7 +201,8 @@ def _add_phase(
     else:
         rise = log_uniform(rng, 0.5, 3) if emergent else log_uniform(rng, 0.03, 0.6)
         shape = envelope(rng, n, rise / frequency, log_uniform(rng, 1, 8) / frequency)
-        add_scattered(rng, x, along, shape, waves, onsets - lead(shape), 0.6 * amplitudes, site.coherence, 0)
+        starts = onsets - lead(shape, 0.2)
+        add_scattered(rng, x, along, shape, waves, starts, 0.6 * amplitudes, site.coherence, 0)
     level = log_uniform(rng, 0.08, 0.6 if site.is_borehole else 1.3) * (rng.random() > 0.06)
     share = rng.uniform(0.3, 1) if site.is_borehole else rng.uniform(0, 0.9)
     for weight, coherence, scatter in (

@@ -45,8 +45,8 @@ def carrier(rng: Generator, frequency: float) -> np.ndarray:
 def pulse(rng: Generator, frequency: float) -> np.ndarray:
     """A few cycles that start from rest, with a peak of 1."""
     t = np.arange(int(10 * FINE / frequency)) * frequency / FINE
-    if rng.random() < 0.2:  # as through a filter of zero phase
-        x = np.cos(2 * np.pi * t + rng.uniform(0, 7)) * np.exp(-(((t - 3) / rng.uniform(0.35, 1)) ** 2))
+    if rng.random() < 0.35:  # as through a filter of zero phase
+        x = np.cos(2 * np.pi * t + rng.uniform(0, 7)) * np.exp(-(((t - 3) / log_uniform(rng, 0.3, 1)) ** 2))
     elif rng.random() < 0.3:
         x = (
             np.sin(2 * np.pi * t)
@@ -60,9 +60,9 @@ def pulse(rng: Generator, frequency: float) -> np.ndarray:
     return (x / np.abs(x).max()).astype(np.float32)
 
 
-def lead(wave: np.ndarray) -> float:
-    """The samples until a wave shows, which is where an analyst puts its onset."""
-    return float(np.argmax(np.abs(wave) > 0.12)) / FINE
+def lead(wave: np.ndarray, share: float = 0.3) -> float:
+    """The samples until a wave reaches `share` of its peak, which is where an analyst puts its onset."""
+    return float(np.argmax(np.abs(wave) > share)) / FINE
 
 
 def envelope(rng: Generator, n: int, rise: float, decay: float) -> np.ndarray:
