@@ -26,7 +26,7 @@ LANE Real alternate_columns(Real a, Real b) { return from_slots<2, 1, kOdd>(a, b
 LANE Real doubled_columns(Real a) { return from_slots<1, 2, 0>(a, a, std::make_integer_sequence<int, kWidth>{}); }
 
 // With no check of the row's ends.
-LANE Real columns_at(const float* first) { return load(first); }
+LANE Real columns_at(const float* first) { return prefetch_columns(first), load(first); }
 
 LANE Real gathered(const float* from, Index offset) {
   Real values = {};

@@ -17,8 +17,12 @@ LANE Index slot_numbers() {
 // The spare slots of the last tile repeat its last lane.
 LANE Index this_lane() { return clamp_index(slot_numbers(), n_lanes_of_tile) + first_lane_of_tile; }
 
+// A stencil reads more rows at once than the processor can follow by itself.
+LANE void prefetch_columns(const float* first) { __builtin_prefetch(first + 48); }
+
 // A masked load touches no memory in the slots that are off, and needs no branch.
 LANE Real load_columns(const float* row, int first, int n) {
+  prefetch_columns(row + first);
 #if defined(__AVX512F__)
   return __builtin_ia32_loadups512_mask(row + first, Real{}, __builtin_ia32_ucmpd512_mask(slot_numbers() + first, splat(n), 1, -1));
 #else
