@@ -101,11 +101,11 @@ def add_event(
     s_onsets = np.maximum(p_time + lag + s + rng.uniform(1, 2.5) * site.statics, p_onsets + 0.4 * lag)
     frequency = float(np.clip(0.075 * (lag / 300) ** -0.2 * rng.lognormal(0, 0.55), 0.016, 0.3))
     p_level = (
-        log_uniform(rng, 1.5 / np.sqrt(site.size), 6) if rng.random() < 0.62 else log_uniform(rng, 4, 300)
+        log_uniform(rng, 1.1 / np.sqrt(site.size), 6) if rng.random() < 0.62 else log_uniform(rng, 4, 300)
     )
     s_level = p_level * log_uniform(rng, 1, 10)
     p_pattern, s_pattern = (_radiation(rng, site) for _ in "PS")
-    has_s = rng.random() > 0.22
+    has_s = rng.random() > 0.18
     if record:
         unit = noise_at(0.08)
         for component, traces in enumerate(x):
@@ -127,20 +127,18 @@ def add_event(
 
     s_frequency, unit = frequency * log_uniform(rng, 0.35, 1.2), noise_at(frequency)
     p_weights, s_weights = np.array([1, *rng.uniform(0.1, 0.8, 2)]), np.array([rng.uniform(0.2, 0.8), 1, 0.8])
+    # Far from its source an event is all coda: the P rings on until the S, which rises slowly out of it.
+    is_scattered = rng.random() < (0.1 if site.is_borehole else 0.6 if lag > 500 else 0.25)
+    p_coda = lag * log_uniform(rng, 0.5 if is_scattered else 0.06, 5)
+    s_coda = (lag + 200) * log_uniform(rng, 0.2 if is_scattered else 0.05, 1)
+    if is_scattered:
+        s_level, s_pattern = p_level * log_uniform(rng, 2, 10), np.sqrt(np.abs(p_pattern * s_pattern))
     for component, traces in enumerate(x):
         p_amplitudes = unit * p_level * p_pattern * p_weights[component]
         s_amplitudes = unit * s_level * s_pattern * (s_weights[component] if len(x) == 3 else 1)
-        _add_phase(rng, traces, site, p_onsets, p_amplitudes, frequency, lag * log_uniform(rng, 0.06, 5))
+        _add_phase(rng, traces, site, p_onsets, p_amplitudes, frequency, p_coda, is_scattered)
         if has_s:
-            _add_phase(
-                rng,
-                traces,
-                site,
-                s_onsets,
-                s_amplitudes,
-                s_frequency,
-                (lag + 200) * log_uniform(rng, 0.05, 1),
-            )
+            _add_phase(rng, traces, site, s_onsets, s_amplitudes, s_frequency, s_coda, is_scattered)
         for _ in range(rng.poisson(2.2 if site.is_borehole else 0.4) * has_s):  # S to P, ahead of S
             interface = rng.integers(len(along))
             onsets = p_onsets + (s_onsets - p_onsets)[interface]
@@ -183,10 +181,11 @@ def _add_phase(
     amplitudes: np.ndarray,
     frequency: float,
     coda: float,
+    is_scattered: bool = False,
 ) -> None:
     """A direct wave, its multiples, and a coda that is part along the wavefront and part scattered."""
     n, along, waves = x.shape[1], site.along, carrier(rng, frequency)
-    emergent = rng.random() < (0.08 if site.is_borehole else 0.25)
+    emergent = rng.random() < (0.6 if is_scattered else 0.06 if site.is_borehole else 0.2)
     if site.coherence > 100 and not emergent:
         wave = pulse(rng, frequency)
         add_wave(x, wave, onsets - lead(wave), amplitudes)
@@ -204,6 +203,7 @@ def _add_phase(
         starts = onsets - lead(shape, 0.2)
         add_scattered(rng, x, along, shape, waves, starts, 0.6 * amplitudes, site.coherence, 0)
     level = log_uniform(rng, 0.08, 0.6 if site.is_borehole else 1.3) * (rng.random() > 0.06)
+    level = rng.uniform(0.5, 1.3) if is_scattered else level
     share = rng.uniform(0.3, 1) if site.is_borehole else rng.uniform(0, 0.9)
     for weight, coherence, scatter in (
         (share, min(site.coherence, log_uniform(rng, 4, 200)), rng.uniform(0, 0.7)),

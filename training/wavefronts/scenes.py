@@ -30,9 +30,10 @@ class Scenes:
     def __init__(self, data: Path):
         self.noise, self.records = RealNoise.read(data), recorded_events(data / "records")
 
-    def __call__(self, seed: int) -> Scene:
+    def __call__(self, seed: int, n_times_wider: int = 1) -> Scene:
         rng = np.random.default_rng(seed)
         n_subarrays, n_frames = LONG if seed % 3 == 0 else WIDE
+        n_subarrays *= n_times_wider
         size = int(rng.choice(list(_SIZES), p=list(_SIZES.values())))
         n_traces, n = n_subarrays * size, n_frames * FRAME
         steps = np.ones(n_traces) if rng.random() < 0.85 else rng.gamma(3, 1 / 3, n_traces) + 0.01
@@ -46,7 +47,7 @@ class Scenes:
 
         recorded, first = _recorded(rng, n_traces, n_frames, size)
         site, arrivals = Site.drawn(rng, along, size), []
-        for _ in range(rng.choice(4, p=[0.1, 0.68, 0.18, 0.04])):
+        for _ in range(rng.choice(4, p=[0.1, 0.72, 0.15, 0.03])):
             early = first and rng.random() < 0.6
             p_time = first * FRAME + rng.uniform(20, 200) if early else rng.uniform(-0.04, 0.65) * n
             arrivals += add_event(rng, x, site, p_time, min(0.7 * n, 3400), noise_at, self.records)
