@@ -105,12 +105,9 @@ def calibration():
     for seed, snr in enumerate(np.linspace(-16, 6, 12)):
         data, onsets = gpupick.synthetic.das_section(256, 400, n_events=6, snr=snr, seed=seed)
         picks = gpupick.pick(data, threshold=0.15)
-        extra = gpupick.compare(picks, onsets).extra
-        tables.append(
-            picks.assign(
-                right=~picks.set_index(["trace", "time"]).index.isin(extra.set_index(["trace", "time"]).index)
-            )
-        )
+        pairs = picks.reset_index().merge(onsets, on=["trace", "phase"])
+        is_near = (pairs["sample_x"] - pairs["sample_y"]).abs() <= 50
+        tables.append(picks.assign(right=is_near.groupby(pairs["index"]).any()))
     picks = pd.concat(tables)
     return picks.groupby(pd.cut(picks["score"], [0.15, 0.3, 0.45, 0.6, 0.8, 1]), observed=False)["right"].agg(
         ["mean", "size"]

@@ -1,5 +1,6 @@
 """The network of `_wavefronts/network.py` in PyTorch, its examples, and its loss."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,22 +23,32 @@ class Example(NamedTuple):
     targets: np.ndarray  # (P, S, slowness; subarray, frame)
 
 
-def example(scene: Scene) -> Example:
-    """An onset is shared between the two frames beside it, so each arrival adds up to 1."""
-    subarrays = scene.subarrays
-    features = beams.features(beams.energies(scene.bands, subarrays), scene.n_components, subarrays.size)
-    targets = np.zeros((3, len(subarrays), features.shape[2]), np.float32)
+def features_of(scene: Scene) -> np.ndarray:
+    energies = beams.energies(scene.bands, scene.subarrays)
+    return beams.features(energies, scene.n_components, scene.subarrays.size)
+
+
+def labels(scene: Scene, features: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """For each arrival its phase, and for each subarray its time and whether it shows there."""
     shows_p = False
     for phase, onsets in scene.arrivals:
-        times = onsets.reshape(len(subarrays), -1).mean(axis=1)
-        slowness = np.gradient(times, subarrays.centres).clip(-24, 24)
-        visible = _visible(features, times) & (times > 0) & (times < (targets.shape[2] - 1) * FRAME)
+        times = onsets.reshape(len(scene.subarrays), -1).mean(axis=1)
+        visible = _visible(features, times) & (times > 0) & (times < (features.shape[2] - 1) * FRAME)
         # Where the P is lost in the noise nothing tells an S for what it is, and it counts as a P.
         shows_p = visible.any() if phase == 0 else shows_p
+        yield phase * shows_p, times, visible
+
+
+def example(scene: Scene) -> Example:
+    """An onset is shared between the two frames beside it, so each arrival adds up to 1."""
+    features = features_of(scene)
+    targets = np.zeros((3, len(features), features.shape[2]), np.float32)
+    for phase, times, visible in labels(scene, features):
+        slowness = np.gradient(times, scene.subarrays.centres).clip(-24, 24)
         for row in np.flatnonzero(visible):
             frame, part = divmod(times[row] / FRAME, 1)
             frames = slice(int(frame), int(frame) + 2)
-            targets[phase * shows_p, row, frames] = 1 - part, part
+            targets[phase, row, frames] = 1 - part, part
             targets[2, row, frames] = slowness[row] / PER_SLOWNESS
     targets[:2] *= scene.recorded.max(axis=0)
     return Example(features.transpose(1, 0, 2).astype(np.float16), targets.astype(np.float16))

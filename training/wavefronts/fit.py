@@ -1,4 +1,4 @@
-"""Fits the two networks of the wavefront picker on generated scenes in real and generated noise.
+"""Fits the wavefront picker on generated scenes in real and generated noise.
 
     python training/wavefronts/fit.py DATA
 
@@ -11,14 +11,15 @@ from pathlib import Path
 
 import detector
 import numpy as np
+import regressions
 import timer
 import torch
 from scenes import Scenes
 from tqdm import tqdm, trange
 
-import gpupick.pickers._wavefronts
+from gpupick.pickers._wavefronts import network
 
-WEIGHTS = Path(gpupick.pickers._wavefronts.__file__).with_name("weights.npz")
+WEIGHTS = Path(network.__file__).with_name("weights.npz")
 _BATCH, _PICKS_IN_BATCH, _LEARNING_RATE = 4, 128, 6e-3
 
 
@@ -66,19 +67,22 @@ def timer_losses(model: Callable, examples: list[timer.Examples]) -> Iterator[to
         yield timer.loss(model(cues[batch].float()), onsets[batch])
 
 
-def save(model: torch.nn.Module, path: Path) -> None:
-    """Replaces this network's layers in the file, and keeps the other's."""
-    layers = dict(np.load(path)) if path.exists() else {}
-    np.savez_compressed(
-        path, **layers | {name: x.folded().astype(np.float16) for name, x in model.layers.items()}
-    )
+def layers_of(model: torch.nn.Module) -> dict[str, np.ndarray]:
+    return {name: layer.folded() for name, layer in model.layers.items()}
+
+
+def save(layers: dict[str, np.ndarray]) -> None:
+    """Replaces these in the shipped file, where the next stage finds them, and keeps the others."""
+    layers = network.fitted() | layers
+    np.savez_compressed(WEIGHTS, **{name: x.astype(np.float16) for name, x in layers.items()})
+    network.fitted.cache_clear()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--scenes", type=int, default=8000)
-    parser.add_argument("--steps", type=int, default=8000)
+    parser.add_argument("--scenes", type=int, default=14_000)
+    parser.add_argument("--steps", type=int, default=40_000)
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
@@ -87,12 +91,16 @@ def main() -> None:
     model = detector.Detector().to(memory_format=torch.channels_last)
     examples = [detector.example(scenes(seed)) for seed in trange(args.scenes, desc="scenes")]
     descend(model, detector_losses(model, examples), args.steps, _LEARNING_RATE)
-    save(model, WEIGHTS)
+    save(layers_of(model))
 
     model, unseen = timer.Timer(), range(args.scenes, args.scenes + args.scenes // 8)
     examples = [timer.examples(scenes(seed)) for seed in tqdm(unseen, desc="scenes")]
-    descend(model, timer_losses(model, examples), args.steps // 2, _LEARNING_RATE)
-    save(model, WEIGHTS)
+    descend(model, timer_losses(model, examples), args.steps // 4, _LEARNING_RATE)
+    save(layers_of(model))
+
+    unseen = range(unseen.stop, unseen.stop + args.scenes // 16)
+    wide = [regressions.example(scenes(seed, 1 + seed % 4)) for seed in tqdm(unseen, desc="scenes")]
+    save(regressions.fitted(wide))
 
 
 if __name__ == "__main__":

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from detector import Convolution
+from detector import Convolution, features_of
 from scenes import Scene
 
-from gpupick.pickers._wavefronts import beams, timing
+from gpupick.pickers._wavefronts import timing
 from gpupick.pickers._wavefronts.arrivals import arrivals_of, summed_probabilities
 from gpupick.pickers._wavefronts.network import TIMER, detect
 
@@ -22,7 +22,7 @@ class Examples(NamedTuple):
 def examples(scene: Scene) -> Examples:
     """The true arrivals that the fitted detector finds, so that the timer learns of its real errors."""
     bands, subarrays = scene.bands, scene.subarrays
-    features = beams.features(beams.energies(bands, subarrays), scene.n_components, subarrays.size)
+    features = features_of(scene)
     arrivals = arrivals_of(summed_probabilities(detect(features, len(subarrays))), 0.3, with_best=False)
     expected = timing.expected_onsets(arrivals, subarrays)
     truth = np.stack([np.full(len(scene.recorded), np.inf), *(arrival.onsets for arrival in scene.arrivals)])

@@ -37,7 +37,7 @@ def curves_picture(
         )
     picker, options = _picker(method, settings, picks)
     picker = settled_on_dataarray(picker, scene.data, options["mode"])
-    public = getattr(picker, "_stands_for", None) or picker
+    public = picker._public
     curves = characteristic(scene.data, public, **options)
     nearby = _with_neighbours(scene, picker)
     marks = nearby.marks(pick(nearby.data, public, **options)) if picks is None else scene.marks(picks)

@@ -59,5 +59,4 @@ class Auto(StationPicker):
         if not picker:
             return settled
         picker._stands_for = settled
-        object.__setattr__(picker, "model_dump", settled.model_dump)
         return picker

@@ -11,7 +11,10 @@ from gpupick.pickers._wavefronts.noise import shifted
 from gpupick.pickers._wavefronts.scale import FRAME
 
 # An arrival is a peak that stands out for this many frames either way, and gathers their probabilities.
-_REACH = 4
+# An emergent one is spread further, so the highest peak within the wide reach gathers all that lies there.
+_REACH, _WIDE_REACH = 4, 8
+# Blocks report an arrival from this probability on, for its wavefront may vouch for it.
+CANDIDATE = 0.1
 
 
 class Arrivals(NamedTuple):
@@ -45,10 +48,14 @@ def summed_probabilities(outputs: Array) -> Array:
     p, s = np.sum([shifted(phases, lag) for lag in lags], axis=0).transpose(1, 0, 2)
     mean, square = (ratio(sum(lag**power * shifted(either, lag) for lag in lags), p + s) for power in (1, 2))
     slowness = ratio(sum(shifted(either * outputs[:, 2], lag) for lag in lags), p + s)
-    padded = np.pad(either, ((0, 0), (_REACH + 1, _REACH + 1)))
+    padded = np.pad(either, ((0, 0), (_WIDE_REACH + 1, _WIDE_REACH + 1)))
     smooth = padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]
-    around = [smooth[:, _REACH + lag :][:, :n_frames] for lag in lags]
+    around = [smooth[:, _WIDE_REACH + lag :][:, :n_frames] for lag in lags]
     is_peak = (around[_REACH] > np.max(around[:_REACH], axis=0)) & (around[_REACH] >= np.max(around, axis=0))
+    far = [lag for lag in range(-_WIDE_REACH, _WIDE_REACH + 1) if lag not in lags]
+    rival = np.max([smooth[:, _WIDE_REACH + lag :][:, :n_frames] for lag in far], axis=0)
+    gain = 1 + ratio(sum(shifted(either, lag) for lag in far), p + s) * (around[_REACH] > rival)
+    p, s = p * gain, s * gain
     onset, spread = FRAME * (np.arange(n_frames) + mean), FRAME * np.sqrt(np.maximum(square - mean**2, 0))
     return np.stack([is_peak, p, s, onset, spread, PER_SLOWNESS * slowness], axis=1, dtype=np.float32)
 

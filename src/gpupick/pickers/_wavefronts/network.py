@@ -59,8 +59,8 @@ _LAYERS = DETECTOR | TIMER
 
 
 @cache
-def _weights() -> dict[str, np.ndarray]:
-    """For each layer, a row for each tap and input, then one of biases."""
+def fitted() -> dict[str, np.ndarray]:
+    """For each layer, a row for each tap and input, then one of biases. Also those of `scoring`."""
     with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as layers:
         return {name: layers[name].astype(np.float32) for name in layers.files}
 
@@ -69,7 +69,7 @@ def detect(features: Array, n_subarrays: int) -> Array:
     """The log-odds of a P and of an S in each frame, against neither, and their slowness."""
 
     def layer(name: str, x: Array) -> Array:
-        return convolved(x, _LAYERS[name], _weights()[name], n_subarrays)
+        return convolved(x, _LAYERS[name], fitted()[name], n_subarrays)
 
     frames = layer("frames", layer("input", features))
     short = layer("short", _pooled(frames))
@@ -82,7 +82,7 @@ def detect(features: Array, n_subarrays: int) -> Array:
 def onset_logits(cues: Array) -> Array:
     """(pick, sample), from (pick, cue, sample)."""
     for name, layer in TIMER.items():
-        cues = convolved(cues, layer, _weights()[name], 1)
+        cues = convolved(cues, layer, fitted()[name], 1)
     return cues[:, 0]
 
 

@@ -10,11 +10,12 @@ from gpupick._kernels import Array, namespace
 from gpupick.pickers._block import Block, Onsets, P
 from gpupick.pickers._station.picker import StationPicker
 from gpupick.pickers._wavefronts import beams, common_mode, network, timing
-from gpupick.pickers._wavefronts.arrivals import Arrivals, arrivals_of, summed_probabilities
+from gpupick.pickers._wavefronts.arrivals import CANDIDATE, Arrivals, arrivals_of, summed_probabilities
 from gpupick.pickers._wavefronts.bands import N_SETTLING, N_STRETCH, Bands, split_bands
 from gpupick.pickers._wavefronts.curves import curves_of
-from gpupick.pickers._wavefronts.linking import CANDIDATE_SHARE, LEAST_PROBABILITY, wavefront_picks
+from gpupick.pickers._wavefronts.picks import wavefront_picks
 from gpupick.pickers._wavefronts.scale import FRAME, decimation, filters_of
+from gpupick.pickers._wavefronts.scoring import LEAST_SHARE
 from gpupick.pickers._wavefronts.subarrays import (
     Line,
     Subarrays,
@@ -47,7 +48,7 @@ def wavefront_picker(
         neighbors = default_neighbors(spacing, n_traces, working_rate)
     if not neighbors or n_traces < 2:
         return None
-    if getattr(station, "weights", None):
+    if station.weights:
         raise GpupickError(
             "weights= adapts picks that are made trace by trace, and wavefronts have weights of their own; "
             "add neighbors=0"
@@ -109,7 +110,7 @@ class WavefrontPicker(StationPicker):
 
     def _onsets(self, block: Block, one_event: bool) -> Onsets:
         subarrays, bands, _, probabilities = self._wavefront_evidence(block)
-        arrivals = arrivals_of(probabilities, CANDIDATE_SHARE * self.threshold, with_best=one_event)
+        arrivals = arrivals_of(probabilities, min(CANDIDATE, self.threshold / 2), with_best=one_event)
         expected = timing.expected_onsets(arrivals, subarrays)
         onset, error = timing.timed(bands, subarrays, arrivals, expected, block.live.shape[1])
         xp = namespace(onset)
@@ -154,7 +155,7 @@ def _as_both_phases(
     """A row for each phase that an arrival may be, which decides what `measure` reads. A GPU waits here."""
     xp = namespace(sample)
     probability = xp.stack([arrivals.p_probability, arrivals.s_probability], axis=1)[expected.arrival]
-    is_possible = probability >= LEAST_PROBABILITY * probability.sum(axis=1, keepdims=True)
+    is_possible = probability >= LEAST_SHARE * probability.sum(axis=1, keepdims=True)
     pick, phase = xp.nonzero(is_possible & (sample >= 0)[:, None])
     if bearing is not None:
         bearing = xp.where(phase == P, bearing[pick], np.float32(np.nan))
