@@ -68,7 +68,9 @@ def _visible(features: np.ndarray, times: np.ndarray) -> np.ndarray:
     def along(x):
         return ndimage.gaussian_filter1d(x * counts, 2.0, mode="constant")
 
-    rises = [along(levels[..., after].mean(axis=2) - before) for after in (slice(7, 11), slice(9, 16))]
+    # Limited, so that a strong stretch does not vouch for a silent one beside it.
+    afters = [levels[..., after].mean(axis=2) for after in (slice(7, 11), slice(9, 16))]
+    rises = [along(np.minimum(after - before, 3 * _VISIBLE)) for after in afters]
     return (np.maximum(*rises) > _VISIBLE * along(np.ones(len(times))).clip(0.1)).any(axis=0)
 
 

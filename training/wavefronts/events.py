@@ -96,13 +96,14 @@ def add_event(
     along = site.along
     p, s = travel_times(rng, site)
     record = records[rng.integers(len(records))] if records and rng.random() < 0.12 else None
-    lag = record.s_lag / FINE if record else log_uniform(rng, max(0.08 * longest_lag, 50), longest_lag)
+    lag = record.s_lag / FINE if record else log_uniform(rng, 0.05 * longest_lag, longest_lag)
     p_onsets = p_time + p + site.statics
     s_onsets = np.maximum(p_time + lag + s + rng.uniform(1, 2.5) * site.statics, p_onsets + 0.4 * lag)
     frequency = float(np.clip(0.075 * (lag / 300) ** -0.2 * rng.lognormal(0, 0.55), 0.016, 0.3))
     p_level = (
         log_uniform(rng, 1.1 / np.sqrt(site.size), 6) if rng.random() < 0.62 else log_uniform(rng, 4, 300)
     )
+    p_level *= 100 if rng.random() < 0.03 else 1
     s_level = p_level * log_uniform(rng, 1, 10)
     p_pattern, s_pattern = (_radiation(rng, site) for _ in "PS")
     has_s = rng.random() > 0.18
@@ -139,6 +140,7 @@ def add_event(
         _add_phase(rng, traces, site, p_onsets, p_amplitudes, frequency, p_coda, is_scattered)
         if has_s:
             _add_phase(rng, traces, site, s_onsets, s_amplitudes, s_frequency, s_coda, is_scattered)
+        direct = [(p_onsets, p_amplitudes), (s_onsets, s_amplitudes)][: 1 + has_s]
         for _ in range(rng.poisson(2.2 if site.is_borehole else 0.4) * has_s):  # S to P, ahead of S
             interface = rng.integers(len(along))
             onsets = p_onsets + (s_onsets - p_onsets)[interface]
@@ -150,6 +152,11 @@ def add_event(
             onsets = other + (p_onsets - other)[interface]
             scale = (onsets > p_onsets) * _fading(rng, along, interface) * log_uniform(rng, 0.12, 0.8)
             _add_phase(rng, traces, site, onsets, p_amplitudes * scale, frequency, log_uniform(rng, 10, 80))
+        for _ in range(rng.poisson(0.4)):  # a tube wave, or a surface wave from a scatterer
+            scatterer, (onsets, amplitudes) = rng.integers(len(along)), direct[rng.integers(len(direct))]
+            late = onsets[scatterer] + np.abs(along - along[scatterer]) * log_uniform(rng, 8, 50)
+            scale = (late >= onsets) * _fading(rng, along, scatterer) ** 3 * log_uniform(rng, 0.2, 1.5)
+            _add_phase(rng, traces, site, late, amplitudes * scale, s_frequency, 40)
         for _ in range(rng.poisson(1.2 if site.is_borehole else 0.5)):  # from below, with the slowness of P
             onsets = p_onsets + (s_onsets - p_onsets).min() * rng.uniform(0.15, 0.9)
             _add_phase(rng, traces, site, onsets, p_amplitudes * log_uniform(rng, 0.2, 1.5), frequency, 40)

@@ -106,26 +106,27 @@ def add_ambient_waves(rng: Generator, x: np.ndarray, along: np.ndarray, noise_at
 def add_traffic(rng: Generator, x: np.ndarray, along: np.ndarray, size: int, noise_at) -> None:
     """Cars and trams, the jolts that they give at bumps, and machines that start and stop."""
     n = x.shape[1]
-    for _ in range(rng.poisson(1.2)):
+    for _ in range(rng.poisson(2.0)):
         frequency, pace = log_uniform(rng, 0.03, 0.3), log_uniform(rng, 35, 1500) * rng.choice([-1, 1])
-        passing = rng.uniform(0, n) - pace * rng.choice(along)
-        width, level = log_uniform(rng, 0.1, 3), noise_at(frequency) * log_uniform(rng, 1, 100)
+        time, place = int(rng.uniform(0, n)), rng.choice([along[0], along[-1], *rng.choice(along, 2)])
+        # Half of them turn into the road, or out of it, all at once.
+        start, stop = (time, n) if rng.random() < 0.45 else (0, time) if rng.random() < 0.15 else (0, n)
+        width, level = log_uniform(rng, 0.1, 3), noise_at(frequency) * log_uniform(rng, 1, 200)
         length = rng.choice([0, 1e-3, log_uniform(rng, 0.2, 3)])
         weight = level * log_uniform(rng, 0.1, 10) * (rng.random() < 0.5)
         slowness = log_uniform(rng, 4, 80)
         rumble = level * (rng.random() < 0.9)
-        add_moving_source(
-            x, along, carrier(rng, frequency), passing, pace, width, length, slowness, rumble, weight
-        )
+        passing, waves, part = time - pace * place - start, carrier(rng, frequency), x[:, start:stop]
+        add_moving_source(part, along, waves, passing, pace, width, length, slowness, rumble, weight)
     for _ in range(rng.poisson(1.2)):
         frequency, away = log_uniform(rng, 0.03, 0.3), np.abs(along - rng.choice(along))
-        slowness, reach = log_uniform(rng, 5, 80), log_uniform(rng, 0.15, 2)
+        slowness, reach = log_uniform(rng, 5, 80), log_uniform(rng, 0.15, 2.5)
         falling = (
             np.exp(-away / reach) / np.sqrt(1 + 4 * away) if rng.random() < 0.7 else 1.0 * (away < reach)
         )
         if rng.random() < 0.2:
             slowness, falling = 0, 1.0 * (away < min(reach, 1))
-        amplitudes, time = falling * noise_at(frequency) * log_uniform(rng, 2, 80), rng.uniform(0, n)
+        amplitudes, time = falling * noise_at(frequency) * log_uniform(rng, 2, 150), rng.uniform(0, n)
         if rng.random() < 0.2:
             running = np.ones(int(FINE * log_uniform(rng, 50, n)), np.float32)
             waves = carrier(rng, frequency)

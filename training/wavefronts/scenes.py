@@ -47,7 +47,7 @@ class Scenes:
 
         recorded, first = _recorded(rng, n_traces, n_frames, size)
         site, arrivals = Site.drawn(rng, along, size), []
-        for _ in range(rng.choice(4, p=[0.1, 0.72, 0.15, 0.03])):
+        for _ in range(rng.choice(4, p=[0.15, 0.68, 0.14, 0.03])):
             early = first and rng.random() < 0.6
             p_time = first * FRAME + rng.uniform(20, 200) if early else rng.uniform(-0.04, 0.65) * n
             arrivals += add_event(rng, x, site, p_time, min(0.7 * n, 3400), noise_at, self.records)

@@ -114,7 +114,7 @@ def add_scattered(
         _add_modulated(x, shape, waves, onsets, delays, amplitudes * weight)
 
 
-@numba.njit("void(f4[:, ::1], f8[:], f4[::1], f8, f8, f8, f8, f8, f8, f8)", fastmath=True)
+@numba.njit("void(f4[:, :], f8[:], f4[::1], f8, f8, f8, f8, f8, f8, f8)", fastmath=True)
 def add_moving_source(x, along, waves, passing, pace, width, length, slowness, rumble, weight):
     """A source that passes position 0 at `passing` and takes `pace` samples for each subarray."""
     for i in range(len(x)):
