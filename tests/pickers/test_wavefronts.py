@@ -107,7 +107,7 @@ def test_uneven_spacing_is_followed():
 
 
 @pytest.mark.parametrize(
-    ("spacing", "expected"), [(1, 64), (10, 32), (50, 16), (400, 4), (20_000, 0), (np.nan, 0), (0, 0)]
+    ("spacing", "expected"), [(1, 64), (10, 52), (50, 24), (400, 4), (20_000, 0), (np.nan, 0), (0, 0)]
 )
 def test_the_default_follows_the_spacing(spacing, expected):
     picks = gpupick.pick(labelled(noise(128, 1000), spacing))

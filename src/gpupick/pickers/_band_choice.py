@@ -19,10 +19,12 @@ _MARGIN = 0.2
 # Cycles per sample of the highest frequency that is tried, and the lowest in Hz.
 _HIGHEST, _LOWEST = 0.32, 0.25
 # A record is to hold this many periods of the band's lowest frequency. A line needs more, to measure its
-# noise.
-_PERIODS_IN_RECORD, PERIODS_ON_A_LINE = 3.0, 8.0
+# noise, and is given twice as many where no onset asks for less.
+_PERIODS_IN_RECORD, PERIODS_ON_A_LINE = 3.0, 6.0
 # Hz: where the onsets of local earthquakes are strongest, for which the default band is made.
 _CENTRE = 9.0
+# Octaves. The default band is wide, and serves onsets this far from its centre.
+_LEAST_MOVE = 1.5
 
 
 def chosen_band(
@@ -36,9 +38,11 @@ def chosen_band(
     strengths = np.zeros(len(frequencies))
     for x in excerpts:
         strengths += _onset_strengths(_centred(x, on_a_line), frequencies / rate, on_a_line)
-    centre = np.exp(np.average(np.log(frequencies), weights=strengths)) if strengths.any() else _CENTRE
-    factor = 2 ** (np.round(2 * np.log2(centre / _CENTRE)) / 2)
-    factor = max(factor, (PERIODS_ON_A_LINE if on_a_line else _PERIODS_IN_RECORD) / duration)
+    least = (PERIODS_ON_A_LINE if on_a_line else _PERIODS_IN_RECORD) / duration
+    factor = 1.0 if least <= 1 else least * (2 if on_a_line else 1)
+    if strengths.any():
+        octaves = np.average(np.log2(frequencies / _CENTRE), weights=strengths)
+        factor = max(2 ** (np.round(2 * octaves) / 2) if abs(octaves) > _LEAST_MOVE else 1, least)
     fastest = 0.45 * rate / DEFAULT_BAND[1]
     if factor >= 1 >= fastest and rate >= 4 * DEFAULT_BAND[0]:
         return DEFAULT_BAND
@@ -70,10 +74,10 @@ def _onset_strengths(x: np.ndarray, frequencies: np.ndarray, on_a_line: bool) ->
         envelope = fft.ifft(octave * np.hanning(octave.shape[1] + 2)[1:-1].astype(np.float32) ** 0.5)
         edges = (np.arange(n_cells + 1) * envelope.shape[1] * n / n_fft / n_cells).astype(int)
         cells = np.add.reduceat(np.abs(envelope[:, : edges[-1]]) ** 2, edges[:-1], axis=1) / np.diff(edges)
-        amplitude = np.sqrt(np.median(cells.max(axis=1))) * envelope.shape[1] / n_fft
+        amplitudes = np.sqrt(cells) * envelope.shape[1] / n_fft
         cells = ratio(cells, np.median(cells, axis=1, keepdims=True))
         if on_a_line and len(x) >= N_POOLED:
-            cells = np.median(cells[: len(x) // N_POOLED * N_POOLED].reshape(-1, N_POOLED, n_cells), axis=1)
+            cells, amplitudes = _pooled(cells), _pooled(amplitudes)
         # The first and last cell hold what the transform carries round from the other end.
         now = cells[:, 1:-1]
         before = sum(
@@ -82,7 +86,14 @@ def _onset_strengths(x: np.ndarray, frequencies: np.ndarray, on_a_line: bool) ->
         rise = np.log(np.maximum(now / np.maximum(before / _N_BEFORE, 1), 1))
         # The scatter from cell to cell tells how far noise alone would rise in so many.
         scatter = np.median(np.abs(np.diff(np.log(cells + 1e-30)))) / _MEDIAN_STEP
-        excess = rise.max(axis=1) - scatter * np.sqrt(2 * np.log(rise.size))
-        # A sharp onset rises at every frequency, so its amplitude counts too, with the differencing undone.
-        strengths[i] = np.maximum(excess - _MARGIN, 0).sum() * np.sqrt(amplitude / np.sin(np.pi * frequency))
+        # Each onset counts at most once, so that one large earthquake does not outweigh many small ones.
+        onsets = (rise - scatter * np.sqrt(2 * np.log(rise.size)) - _MARGIN).clip(0, 1)
+        if onsets.any():
+            # A sharp onset rises at every frequency, so amplitude counts too, with the differencing undone.
+            amplitude = np.median(amplitudes[:, 1:-1][onsets > 0]) / np.sin(np.pi * frequency)
+            strengths[i] = onsets.sum() * np.sqrt(amplitude)
     return strengths
+
+
+def _pooled(cells: np.ndarray) -> np.ndarray:
+    return np.median(cells[: len(cells) // N_POOLED * N_POOLED].reshape(-1, N_POOLED, cells.shape[1]), axis=1)

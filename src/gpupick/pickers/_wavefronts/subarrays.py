@@ -13,12 +13,10 @@ STEEPEST = 16.0
 # A beam spans about this many subarrays on either side, so `neighbors` is this many times their size.
 PER_NEIGHBORHOOD = 4
 
-# Metres per second along the line that the steepest slowness stands for. Subarrays of up to four traces give
-# up the slowest S for a better stack, and traces too far apart for the fastest arrivals are picked alone.
-_SLOW_S, _S, _P = 650.0, 2000.0, 3000.0
-_SMALL, _USUAL, _LARGEST = 4, 8, 16
-# Metres, at 100 working samples a second. Channels within a few gauge lengths repeat each other's noise.
-_SHORTEST = 32.0
+# Metres per second along the line that the steepest slowness stands for: in a subarray of the usual size, and
+# at most. Traces that are too far apart for the fastest arrivals are picked alone.
+_SLOW_S, _P = 800.0, 3000.0
+_USUAL, _LARGEST = 12, 16
 _FEWEST_SUBARRAYS = 8
 
 
@@ -34,20 +32,20 @@ def spacing_of(distance: np.ndarray | None) -> float | None:
 
 def default_neighbors(spacing: float, n_traces: int, working_rate: float) -> int:
     """As many as the slownesses that are tried can span; so none where stations are far apart."""
-
-    def spanned(velocity: float) -> int:
-        return int(STEEPEST / working_rate * velocity / spacing)
-
-    if not spanned(_P):
-        return 0
-    wanted = min(max(round(_SHORTEST * 100 / working_rate / spacing), _USUAL), _LARGEST)
-    size = max(min(wanted, spanned(_SLOW_S)), min(_SMALL, spanned(_S)))
-    return PER_NEIGHBORHOOD * max(min(size, n_traces // _FEWEST_SUBARRAYS), 1)
+    most, size = int(_spanned(_P, spacing, working_rate)), _spanned(_SLOW_S, spacing, working_rate)
+    # A small subarray stacks little, so it gives up the slowest waves for more traces.
+    size = min(round(max(size, (_USUAL * size) ** 0.5)), _LARGEST, max(n_traces // _FEWEST_SUBARRAYS, 1))
+    return PER_NEIGHBORHOOD * min(size, most)
 
 
 def subarray_size(neighbors: int, spacing: float | None, working_rate: float) -> int:
     size = -(-neighbors // PER_NEIGHBORHOOD)
-    return size if spacing is None else max(min(size, int(STEEPEST / working_rate * _P / spacing)), 1)
+    return size if spacing is None else max(min(size, int(_spanned(_P, spacing, working_rate))), 1)
+
+
+def _spanned(velocity: float, spacing: float, working_rate: float) -> float:
+    """The size of a subarray for which a wave of that velocity is the steepest."""
+    return STEEPEST / working_rate * velocity / spacing
 
 
 @dataclass(frozen=True, eq=False)
