@@ -100,13 +100,13 @@ gpupick.pick(obspy.read(), backend="native")
     ("extra", "module", "arguments"),
     [
         ("formats", "h5py", ["fibre.h5"]),
-        ("das", "dascore", ["fibre.tdms"]),
+        ("das", "dascore", ["sintela.raw"]),
         ("cluster", "distributed", ["fibre.h5", "--workers", "1"]),
     ],
 )
 def test_a_missing_extra_is_named(extra, module, arguments, monkeypatch, capsys):
     write_prodml(Path("fibre.h5"), counts(4, 3000))
-    Path("fibre.tdms").write_bytes(b"TDSm" + bytes(1000))
+    Path("sintela.raw").write_bytes(bytes.fromhex("44332211") + bytes(1000))
     monkeypatch.setitem(sys.modules, module, None)
     # Earlier tests may have found the module, and kept it.
     monkeypatch.delitem(sys.modules, "gpupick._engine.cluster", raising=False)

@@ -27,7 +27,7 @@ def sensors_of(
     moved is two sensors. Those that have no pick, but data and a position, come last.
     """
     if picks.empty:
-        kind = next((kind for kind in _KINDS if set(kind) <= set(picks)), GEOGRAPHIC)
+        kind: tuple[str, ...] = next((kind for kind in _KINDS if set(kind) <= set(picks)), GEOGRAPHIC)
         return np.empty(0, np.int32), picks.reindex(columns=["station", *kind]).astype(
             dict.fromkeys(kind, float)
         )

@@ -1,12 +1,12 @@
 """One event of a catalogue: its waveforms by distance, with its picks."""
 
 from math import ceil
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase
 from obspy.geodetics import degrees2kilometers, locations2degrees
 
 from gpupick._errors import GpupickError
@@ -46,7 +46,8 @@ def event_picture(
             scene, picks, _distances(catalog.stations, row), catalog.settings.get("band"), figure
         )
         title += f", {row['depth']:.1f} km deep"
-    figure.get_axes()[0].set_title(title, loc="left", fontsize="medium")
+    # A subfigure has this method too, though the stubs of their base class lack it.
+    cast(Figure, figure).get_axes()[0].set_title(title, loc="left", fontsize="medium")
     return figure
 
 
