@@ -135,6 +135,17 @@ def test_a_long_lazy_time_coordinate_is_only_probed():
     assert sum(computed) < n / 100
 
 
+def test_a_gather_may_state_its_source_once_and_its_positions_in_any_length():
+    gather = labelled(np.arange(50) / 100).assign_coords(
+        x=("trace", [0.5, 2.0], {"units": "km"}), source_x=((), 100.0, {"units": "ft"}), shot=7, survey="A"
+    )
+    traces = only_recording(gather).traces
+    assert traces["x"].tolist() == [500, 2000]
+    assert traces["source_x"].tolist() == pytest.approx([30.48, 30.48])
+    assert traces["shot"].tolist() == [7, 7]
+    assert "survey" not in traces
+
+
 def test_dimensions_come_in_any_order_and_coordinates_come_along():
     values = counts(2, 3, 40)
     coords = {

@@ -105,7 +105,7 @@ def _label_time(axes: Axes, times: list[pd.Series]) -> None:
         first, last = _naive(pd.Series([min(x.min() for x in times), max(x.max() for x in times)]))
         margin = (last - first) // 30 + np.timedelta64(1, "ms")
         axes.set_xlim(first - margin, last + margin)
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=8))
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.set_xlabel("time (UTC)")
 

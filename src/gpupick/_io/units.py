@@ -76,6 +76,10 @@ def time_unit(unit: object, calendar: object = None) -> TimeUnit:
     return TimeUnit(round(size), _epoch(since[0], _text(calendar) or "standard") if since else 0)
 
 
+def is_length_unit(unit: object) -> bool:
+    return _size(_text(unit), METRES) is not None
+
+
 def is_unit(text: str) -> bool:
     return _size(text, METRES | NANOSECONDS) is not None
 

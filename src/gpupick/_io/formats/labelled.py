@@ -20,11 +20,14 @@ from gpupick._io.pieces import Piece, attrs_among, table_layout
 from gpupick._io.timing import clock
 from gpupick._io.timing.original_time import on_present_clock
 from gpupick._io.timing.time_index import TimeIndex
-from gpupick._io.units import TimeUnit, in_metres, time_unit
+from gpupick._io.units import TimeUnit, in_metres, is_length_unit, time_unit
 from gpupick._schema import COLUMNS, SOURCE_TRACE
 
 TIME_NAMES = ("time", "times", "t", "sample", "samples")
 COMPONENT_NAMES = ("component", "components", "comp", "orientation")
+# One value of these stands for every trace of a gather.
+OF_A_SHOT = ("shot", "source_x", "source_y")
+LENGTHS = ("x", "y", "elevation", "source_x", "source_y")
 RESERVED = {*COLUMNS, SOURCE_TRACE, "start", "first_sample", "stop_sample"} - {"station"}
 # A long time coordinate that may still be on disk is probed, and only read if the probes show a jump.
 MAX_UNPROBED, N_PROBES, MAX_STAMPS = 2**22, 64, 10**8
@@ -104,12 +107,13 @@ def columns_of(data: xr.DataArray, axes: Axes, timing: clock.Timing) -> dict[str
     n_traces = 1 if axes.trace is None else data.sizes[axes.trace]
     columns: dict[str, Any] = {}
     for name, coordinate in data.coords.variables.items():
-        if coordinate.dims == (axes.trace,) or (axes.trace is None and not coordinate.dims):
-            values = coordinate.values.reshape(n_traces)
+        is_shared = not coordinate.dims and (axes.trace is None or name in OF_A_SHOT)
+        if is_shared or coordinate.dims == (axes.trace,):
+            values = coordinate.values.repeat(n_traces if is_shared else 1)
             values = np.char.decode(values) if values.dtype.kind == "S" else values
-            columns[str(name)] = (
-                in_metres(values, coordinate.attrs.get("units")) if name == "distance" else values
-            )
+            unit = coordinate.attrs.get("units")
+            is_length = name == "distance" or (name in LENGTHS and is_length_unit(unit))
+            columns[str(name)] = in_metres(values, unit) if is_length else values
     columns = on_present_clock(columns, data, axes.time, timing)
     naming = next((x for x in ("station", axes.trace) if x in columns and x != "distance"), None)
     if naming is None:
