@@ -72,6 +72,18 @@ def on_backend(backend):
     return sys.modules["cupy"].asarray if backend == "cuda" else lambda x: x
 
 
+@pytest.fixture
+def quick_fit(monkeypatch):
+    """Shortens the schedule of `gpupick.fit`. A test that asks for it skips without PyTorch."""
+    pytest.importorskip("torch", reason="fitting needs PyTorch, from the `fit` extra")
+    from gpupick._fit import adapting
+
+    monkeypatch.setattr(adapting, "_N_BULLETIN_BATCHES", 3)
+    monkeypatch.setattr(adapting, "_N_GENERATED_BATCHES", 1)
+    monkeypatch.setattr(adapting, "_SCORER", adapting._SCORER._replace(n_steps=8))
+    monkeypatch.setattr(adapting, "_REFINER", adapting._REFINER._replace(n_steps=3))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:

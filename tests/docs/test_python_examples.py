@@ -50,6 +50,8 @@ def test_a_block_that_cannot_run_compiles(page, block):
 
 
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
-def test_docstring_examples(module):
+def test_docstring_examples(module, request):
+    if module == gpupick.fit.__module__:
+        request.getfixturevalue("quick_fit")
     failed, attempted = doctest.testmod(import_module(module), verbose=False)
     assert (failed, attempted > 0) == (0, True)

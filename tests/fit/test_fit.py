@@ -16,17 +16,6 @@ from gpupick._cli import main
 P_TIMES = np.linspace(8, 16, 64).round(2)
 
 
-@pytest.fixture
-def quick(monkeypatch):
-    pytest.importorskip("torch", reason="fitting needs PyTorch, from the `fit` extra")
-    from gpupick._fit import adapting
-
-    monkeypatch.setattr(adapting, "_N_BULLETIN_BATCHES", 3)
-    monkeypatch.setattr(adapting, "_N_GENERATED_BATCHES", 1)
-    monkeypatch.setattr(adapting, "_SCORER", adapting._SCORER._replace(n_steps=8))
-    monkeypatch.setattr(adapting, "_REFINER", adapting._REFINER._replace(n_steps=3))
-
-
 def bulletin(p_times, p_bias=0.0, s_delay=4.0):
     """Of records without a clock, whose stations are their numbers."""
     seconds = np.add.outer(p_times, [p_bias, s_delay]).ravel()
@@ -39,7 +28,7 @@ def bulletin(p_times, p_bias=0.0, s_delay=4.0):
     )
 
 
-def test_a_biased_and_flawed_bulletin_teaches_its_bias_and_no_more(quick, tmp_path):
+def test_a_biased_and_flawed_bulletin_teaches_its_bias_and_no_more(quick_fit, tmp_path):
     reference = bulletin(P_TIMES, p_bias=-0.2)
     reference.loc[::13, "time"] += pd.Timedelta(seconds=2.5)
     # Each record holds a second event, which the bulletin lacks.
@@ -57,7 +46,7 @@ def test_a_biased_and_flawed_bulletin_teaches_its_bias_and_no_more(quick, tmp_pa
     assert_allclose(picks.query("phase == 'P'")["sample"] / 100, onsets.ravel() - 0.2, atol=0.05)
 
 
-def test_the_command_fits_files_at_a_high_rate_and_says_when_it_gained_nothing(quick, tmp_path, capsys):
+def test_the_command_fits_files_at_a_high_rate_and_says_when_it_gained_nothing(quick_fit, tmp_path, capsys):
     data, onsets = gpupick.synthetic.earthquakes(4, 200, n_events=4, sampling_rate=250, snr=40)
     data.to_netcdf(tmp_path / "waveforms.nc")
     onsets[["station", "phase", "time"]].to_csv(tmp_path / "bulletin.csv", index=False)
@@ -86,7 +75,7 @@ def test_the_command_fits_files_at_a_high_rate_and_says_when_it_gained_nothing(q
     ],
     ids=["few", "other stations", "another day", "few with data"],
 )
-def test_a_bulletin_that_cannot_serve_is_refused_and_nothing_is_written(quick, tmp_path, change, message):
+def test_a_bulletin_that_cannot_serve_is_refused_and_nothing_is_written(quick_fit, tmp_path, change, message):
     with pytest.raises(gpupick.GpupickError, match=message):
         gpupick.fit(quakes(P_TIMES[:12]), change(bulletin(P_TIMES[:12])), tmp_path / "w", sampling_rate=100)
     assert not list(tmp_path.iterdir())

@@ -114,7 +114,7 @@ def test_a_part_of_a_fibre_begins_at_its_own_locus(tmp_path):
 def test_what_the_samples_measure_reaches_the_array_and_the_picks(tmp_path):
     expected = {"quantity": "strain rate", "units": "(nm/m)/s", "gauge_length": pytest.approx(12.192)}
     data = gpupick.open(described_prodml(tmp_path / "a"), select=slice(1, 3), start=1)
-    for attrs in (data.attrs, gpupick.pick(data, "sta_lta", long=2).attrs):
+    for attrs in (data.attrs, gpupick.pick(data, "sta_lta", short=0.2, long=2).attrs):
         assert {name: attrs[name] for name in expected} == expected
 
 

@@ -94,8 +94,10 @@ def fit(
     --------
     >>> import gpupick
     >>> data, bulletin = gpupick.synthetic.earthquakes(12, 600, n_events=12)
-    >>> report = gpupick.fit(data, bulletin, "ours.weights")  # doctest: +SKIP
-    >>> picks = gpupick.pick(data, weights="ours.weights")  # doctest: +SKIP
+    >>> report = gpupick.fit(data, bulletin, "ours.weights")
+    >>> report.n_fitted, report.n_withheld
+    (216, 72)
+    >>> picks = gpupick.pick(data, weights="ours.weights")
     """
     path, picker = Path(path).expanduser(), StationPicker(**parameters)
     if mode not in MODES:
