@@ -94,27 +94,34 @@ STENCIL(beam_energies, Field sums, Field pooled, int n_subarrays, int n_kept, in
   beams.put(plane, row, column, ratio(strongest, count));
 }
 
-// The last rows of `energies` are the pooled bands and the number of traces.
-STENCIL(wavefront_features, Field energies, int size, float log_size, FieldOut features) {
-  const int count_row = energies.n_rows - 1, n_components = energies.n_planes / features.n_planes;
-  const auto read = [&](int component, int r) { return energies(component * features.n_planes + plane, r, column); };
+// The beams are those of each band's long and short aperture. The last row of `pooled` counts the traces.
+STENCIL(wavefront_features, Field low_long, Field low_short, Field middle_long, Field middle_short, Field high_long, Field high_short, Field pooled, int size, float log_size, FieldOut features) {
+  const int n_components = pooled.n_planes / features.n_planes;
+  const auto read = [&](Field x, int component, int r) { return x(component * features.n_planes + plane, r, column); };
   Real n_present = splat(0.f), most = splat(0.f), vertical = splat(0.f), horizontal = splat(0.f);
   for (int component = 0; component < n_components; ++component) {
-    n_present += where(read(component, count_row) > 0.f, 1.f, 0.f);
-    most = maximum(read(component, count_row), most);
-    const Real total = read(component, count_row - 3) + read(component, count_row - 2) + read(component, count_row - 1);
+    n_present += where(read(pooled, component, kBands) > 0.f, 1.f, 0.f);
+    most = maximum(read(pooled, component, kBands), most);
+    const Real total = read(pooled, component, 0) + read(pooled, component, 1) + read(pooled, component, 2);
     if (component) horizontal += total;
     else vertical = total;
   }
   const Real share = ratio(splat(1.f), n_present);
-  for (int r = 0; r < count_row; ++r) {
-    Real sum = splat(0.f);
-    for (int component = 0; component < n_components; ++component)
-      sum += where(read(component, count_row) > 0.f, read(component, r), 0.f);
-    features.put(plane, r, column, compressed(sum * share));
-  }
+  int feature = 0;
+  const auto put = [&](Real value) { features.put(plane, feature++, column, value); };
+  const auto put_means = [&](Field x, int n_rows) {
+    for (int r = 0; r < n_rows; ++r) {
+      Real sum = splat(0.f);
+      for (int component = 0; component < n_components; ++component)
+        sum += where(read(pooled, component, kBands) > 0.f, read(x, component, r), 0.f);
+      put(compressed(sum * share));
+    }
+  };
+  const Field beams[] = {low_long, low_short, middle_long, middle_short, high_long, high_short};
+  UNROLL for (int scan = 0; scan < 2 * kBands; ++scan) put_means(beams[scan], beams[scan].n_rows);
+  put_means(pooled, kBands);
   const Real sideways = compressed(ratio(horizontal, maximum(n_present - 1.f, 0.f))) - compressed(vertical);
-  features.put(plane, count_row, column, most / float(size));
-  features.put(plane, count_row + 1, column, where(n_present > 0.f, log_size, 0.f));
-  features.put(plane, count_row + 2, column, where((n_present > 1.f) & (read(0, count_row) > 0.f), sideways, 0.f));
+  put(most / float(size));
+  put(where(n_present > 0.f, log_size, 0.f));
+  put(where((n_present > 1.f) & (read(pooled, 0, kBands) > 0.f), sideways, 0.f));
 }

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpupick._kernels import Array, fused, launch_stencil, namespace
+from gpupick._kernels import Array, fused, launch_stencil
 from gpupick.ops._sums import ratio
 from gpupick.pickers._wavefronts.bands import ROWS, Bands
 from gpupick.pickers._wavefronts.noise import shifted
@@ -155,19 +155,20 @@ def _advanced(x: np.ndarray, delays: np.ndarray) -> np.ndarray:
 
 def features(found: Energies, n_components: int, size: int) -> Array:
     """(segment and subarray, feature, frame), from lines in order of component. Zero without data."""
-    joined = namespace(found.pooled).concatenate([*found.beams, found.pooled], axis=1)
-    n_rows, n_frames = len(joined) // n_components, joined.shape[2]
+    n_rows, n_frames = len(found.pooled) // n_components, found.pooled.shape[2]
     log_size = np.log(size) / 4
-    if fused(joined):
+    if fused(found.pooled):
+        names = [f"{band}_{aperture}" for band in ("low", "middle", "high") for aperture in ("long", "short")]
         return launch_stencil(
             "wavefront_features",
             (n_rows, 1, n_frames),
-            energies=joined,
+            **dict(zip(names, found.beams, strict=True)),
+            pooled=found.pooled,
             size=size,
             log_size=log_size,
             features=(n_rows, N_FEATURES, n_frames),
         )
-    joined = joined.reshape(n_components, n_rows, -1, n_frames)
+    joined = np.concatenate([*found.beams, found.pooled], axis=1).reshape(n_components, n_rows, -1, n_frames)
     has_data = (joined[:, :, -1:] > 0).astype(np.float32)
     n_present = has_data.sum(axis=0)
     logs = _compressed(ratio((joined[:, :, :-1] * has_data).sum(axis=0), n_present))
