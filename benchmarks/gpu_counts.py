@@ -36,7 +36,7 @@ def main():
     fibre = tables.add_parser("fibre", help="each kernel of `auto` on time-major DAS, and the projections")
     fibre.add_argument("--rate", type=float, default=1000, help="Hz (default: %(default)s)")
     fibre.add_argument("--channels", type=int, default=2048, help="default: %(default)s")
-    fibre.add_argument("--seconds", type=float, default=360, help="default: %(default)s")
+    fibre.add_argument("--seconds", type=float, default=1200, help="default: %(default)s")
     fibre.add_argument("--dtype", default="float32", help="of the samples (default: %(default)s)")
     fibre.add_argument("--gigabytes", type=float, default=16, help="of the GPU (default: %(default)s)")
     fibre.add_argument(

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scenes import Scene
 from scipy import ndimage
 from torch import nn
 from torch.nn import functional
@@ -13,6 +12,7 @@ from torch.nn import functional
 from gpupick.pickers._wavefronts import beams
 from gpupick.pickers._wavefronts.network import DETECTOR, PER_SLOWNESS, POOLING, Layer
 from gpupick.pickers._wavefronts.scale import FRAME
+from training.wavefronts.scenes import Scene
 
 # The least rise of the features along a wavefront that shows it: in a beam, and in pooled energy.
 _VISIBLE = np.repeat([0.15, 0.07], 3)[:, None]

@@ -7,7 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from scipy import signal
-from waves import FINE, add_scattered, add_wave, carrier, envelope, lead, log_uniform, pulse, smooth
+
+from training.wavefronts.waves import (
+    FINE,
+    add_scattered,
+    add_wave,
+    carrier,
+    envelope,
+    lead,
+    log_uniform,
+    pulse,
+    smooth,
+)
 
 
 class Arrival(NamedTuple):

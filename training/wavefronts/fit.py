@@ -1,6 +1,6 @@
 """Fits the wavefront picker on generated scenes in real and generated noise.
 
-    python training/wavefronts/fit.py DATA
+    python -m training.wavefronts.fit DATA
 
 DATA holds `records/` and `formats/`, as docs/arrays.md describes. No labelled array is read.
 """
@@ -9,15 +9,13 @@ import argparse
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import detector
 import numpy as np
-import regressions
-import timer
 import torch
-from scenes import Scenes
 from tqdm import tqdm, trange
 
 from gpupick.pickers._wavefronts import network
+from training.wavefronts import detector, regressions, timer
+from training.wavefronts.scenes import Scenes
 
 WEIGHTS = Path(network.__file__).with_name("weights.npz")
 _BATCH, _PICKS_IN_BATCH, _LEARNING_RATE = 4, 128, 6e-3
@@ -86,7 +84,7 @@ def main() -> None:
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
-    scenes = Scenes(args.data)
+    scenes = Scenes.read(args.data)
 
     model = detector.Detector().to(memory_format=torch.channels_last)
     examples = [detector.example(scenes(seed)) for seed in trange(args.scenes, desc="scenes")]

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from scipy import fft, ndimage, signal
-from waves import (
+
+import gpupick
+from training.wavefronts.waves import (
     FINE,
     add_moving_source,
     add_scattered,
@@ -18,8 +20,6 @@ from waves import (
     pulse,
     smooth,
 )
-
-import gpupick
 
 # Stretches of the DAS files that hold no event.
 _QUIET = {

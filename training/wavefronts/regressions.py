@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from detector import features_of, labels
-from scenes import Scene
 from scipy.special import expit
 
 from gpupick.pickers._wavefronts import scoring, timing
@@ -13,6 +11,8 @@ from gpupick.pickers._wavefronts.linking import linked
 from gpupick.pickers._wavefronts.network import detect
 from gpupick.pickers._wavefronts.scale import FRAME
 from gpupick.pickers._wavefronts.subarrays import Line
+from training.wavefronts.detector import features_of, labels
+from training.wavefronts.scenes import Scene
 
 # Working samples: a pick this near to a true onset is real.
 _TOLERANCE = 4 * FRAME

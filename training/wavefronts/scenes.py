@@ -1,17 +1,18 @@
 """A stretch of a line with its events and noise, as the picker's stages take it."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from events import Arrival, Site, add_event, recorded_events
-from noises import RealNoise, add_ambient_waves, add_faults, add_traffic, steady_noise
 from scipy import signal
-from waves import log_uniform, smooth
 
 from gpupick.pickers._wavefronts.bands import Bands, split_bands
 from gpupick.pickers._wavefronts.scale import FRAME, filters_of
 from gpupick.pickers._wavefronts.subarrays import Subarrays
+from training.wavefronts.events import Arrival, Recorded, Site, add_event, recorded_events
+from training.wavefronts.noises import RealNoise, add_ambient_waves, add_faults, add_traffic, steady_noise
+from training.wavefronts.waves import log_uniform, smooth
 
 # (subarrays, frames): wide scenes show whole wavefronts, and long ones an S far behind its P.
 WIDE, LONG = (28, 192), (14, 576)
@@ -26,9 +27,14 @@ class Scene(NamedTuple):
     n_components: int
 
 
+@dataclass
 class Scenes:
-    def __init__(self, data: Path):
-        self.noise, self.records = RealNoise.read(data), recorded_events(data / "records")
+    noise: RealNoise
+    records: list[Recorded]
+
+    @classmethod
+    def read(cls, data: Path) -> "Scenes":
+        return cls(RealNoise.read(data), recorded_events(data / "records"))
 
     def __call__(self, seed: int, n_times_wider: int = 1) -> Scene:
         rng = np.random.default_rng(seed)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from detector import Convolution, features_of
-from scenes import Scene
 
 from gpupick.pickers._wavefronts import timing
 from gpupick.pickers._wavefronts.arrivals import arrivals_of, summed_probabilities
 from gpupick.pickers._wavefronts.network import TIMER, detect
+from training.wavefronts.detector import Convolution, features_of
+from training.wavefronts.scenes import Scene
 
 _PER_SCENE = 96
 

@@ -13,7 +13,7 @@ from gpupick.pickers._wavefronts.subarrays import Subarrays
 
 # The filters start afresh for each stretch of this many frames, so that a GPU has a thread for each. They are
 # given `N_SETTLING` frames before it.
-N_STRETCH, N_SETTLING = 128, 32
+N_STRETCH, N_SETTLING = 96, 32
 # The rows of `Bands.samples` that hold each band.
 ROWS = tuple(slice(sum(KEPT_PER_FRAME[:i]), sum(KEPT_PER_FRAME[: i + 1])) for i in range(3))
 

@@ -29,6 +29,7 @@ class Layer(NamedTuple):
 
 # A U-Net in time. Each level has `POOLING` times fewer columns, so the last sees an S some 40 s after its P.
 POOLING = 4
+COARSEST = POOLING**3  # frames in a column of the last level
 DETECTOR = {
     "input": Layer(N_FEATURES, 16),
     "frames": Layer(16, 16, 3, 5),

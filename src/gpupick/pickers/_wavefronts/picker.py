@@ -1,5 +1,6 @@
 """The order of the stages that pick wavefronts along a line."""
 
+from math import lcm
 from typing import NamedTuple
 
 import numpy as np
@@ -140,7 +141,7 @@ class WavefrontPicker(StationPicker):
         return decimation(self.band, rate)
 
     def _alignment(self, rate: float) -> int:
-        return N_STRETCH * FRAME * self._decimation(rate)
+        return lcm(N_STRETCH, network.COARSEST) * FRAME * self._decimation(rate)
 
     def _shortest(self, rate: float) -> float:
         return max(super()._shortest(rate), 2 * FRAME * self._decimation(rate) / rate)
