@@ -49,7 +49,7 @@ def miniseed3_record(counts, second, rate=100.0):
     """Little-endian 32-bit integers of XX.A..HHZ, `second` seconds after START."""
     name, payload = b"FDSN:XX_A__H_H_Z", counts.astype("<i4").tobytes()
     time = pd.Timestamp(START) + pd.Timedelta(seconds=second)
-    date = (time.value % 10**9, time.year, time.dayofyear, time.hour, time.minute, time.second)
+    date = (time.value % 10**9, time.year, time.day_of_year, time.hour, time.minute, time.second)
     before = struct.pack("<2sBBIHHBBBBdI", b"MS", 3, 0, *date, 3, rate, len(counts))
     after = struct.pack("<BBHI", 1, len(name), 0, len(payload)) + name + payload
     return before + struct.pack("<I", _crc32c(before + bytes(4) + after)) + after

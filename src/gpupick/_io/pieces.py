@@ -149,6 +149,8 @@ def fibre_attrs(
             attrs[name[0]] = words
     if "quantity" in attrs:
         attrs["quantity"] = re.sub("[-_]", " ", attrs["quantity"].lower())
+    if "units" in attrs:  # Pint writes a unit as a quantity: "1 m / s", but also "1 / s".
+        attrs["units"] = re.sub(r"^1(\.0)? +(?=[^ /])", "", attrs["units"])
     with suppress(KeyError, ValueError):
         if (metres := float(attrs.pop("gauge_length"))) > 0:
             attrs["gauge_length"] = metres

@@ -28,6 +28,8 @@ VERSION_3 = re.compile(rb"MS\x03.{37}FDSN:", re.DOTALL)
 # By the number of the encoding. Those that are missing here are old ones, with gain ranging.
 DTYPES = {1: "i4", 3: "i4", 4: "f4", 5: "f8", 10: "i4", 11: "i4"}
 TEXT = 0
+# Samples by which a stamp may depart from the count within a run. It adds to the slack between runs.
+MAX_DRIFT = 0.5
 # Channels that share a file may lag each other by this many nanoseconds.
 DISORDER = 600 * clock.NS
 
@@ -209,7 +211,7 @@ def _continues(record: Record, first: Record, last: Record, n_samples: int) -> b
         record.dtype == first.dtype
         and abs(record.rate / first.rate - 1) < clock.SAME_RATE
         and abs((record.start - last.start) * per_ns - last.n_samples) <= 0.5
-        and abs((record.start - first.start) * per_ns - n_samples) < clock.JITTER
+        and abs((record.start - first.start) * per_ns - n_samples) <= MAX_DRIFT
     )
 
 
@@ -233,7 +235,7 @@ def _as_one_run(content: bytes) -> Record | None:
     seconds = (((days - days[0]) * 24 + headers["hour"]) * 60 + headers["minute"]) * 60 + headers["second"]
     seconds = seconds + headers["ticks"] * 1e-4
     drift = (seconds - seconds[0]) * first.rate - (np.cumsum(counts) - counts)
-    even = totals == [counts.sum()] and np.abs(drift).max() < clock.JITTER + 1e-4 * first.rate
+    even = totals == [counts.sum()] and np.abs(drift).max() <= MAX_DRIFT + 1e-4 * first.rate
     return first._replace(n_samples=totals[0]) if even else None
 
 
