@@ -138,8 +138,10 @@ def test_curves_cover_the_record(method, mode):
 def test_the_advice_on_a_short_record_works(method, rate):
     n_samples = round(METHODS[method]()._shortest(rate) * rate / 8)
     x = noise(2, 3, n_samples)
+    # Unless it is given one, `auto` finds a band that fits by itself.
+    given = {"band": (1.0, 40.0)} if method == "auto" else {}
     with pytest.raises(gpupick.GpupickError, match="too short") as refusal:
-        pick(x, method, "event", rate)
+        pick(x, method, "event", rate, **given)
     _, can, advice = str(refusal.value).partition("; try ")
     assert can or "no band fits" in str(refusal.value)
     if can:

@@ -34,8 +34,9 @@ def test_a_dataframe_may_be_indexed_by_name_and_in_kilometres():
     assert_allclose(read_stations(table).positions(["B", "XX.A."]), [[2000, np.nan], [1234, 3000]])
 
 
-def test_the_time_chooses_among_epochs():
-    table = pd.DataFrame({"station": "A", "x": [1, 2], "y": 0, "start": ["2020-01-01", "2022-01-01"]})
+@pytest.mark.parametrize("moved", ["2022-01-01", "1 Jan 2022", "01-OCT-2021"])
+def test_the_time_chooses_among_epochs(moved):
+    table = pd.DataFrame({"station": "A", "x": [1, 2], "y": 0, "start": ["2020-01-01", moved]})
     stations = read_stations(table.assign(end=["2021-01-01", None]))
     times = pd.to_datetime(["2020-06-01", "2021-06-01", "2030-01-01"])
     assert_allclose(stations.positions(["A"] * 3, times)["x"], [1, np.nan, 2])
@@ -57,6 +58,7 @@ def test_stationxml_agrees_with_obspy(tmp_path):
         ("station,height\nA,3\n", "latitude and longitude, x and y"),
         ("station,lat,lon\nA,120.5,40\n", "line 2: lat '120.5' is beyond 90"),
         ("station,x (furlong),y\nA,1,2\n", "unknown unit"),
+        ("x,y,station\n# moved\n#REF!,2,A\n3,4,B\n", "line 3: x '#REF!' is not a number"),
         ("station,x,y\nA,1,2\nA,3,4\n", "two positions"),
         ("<html>", "cannot be read as StationXML"),
     ],

@@ -22,6 +22,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"))
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and no comment.
+_COMMENT = re.compile(r"```|#(?!N/A$|[A-Z/0]+[!?]$)")
 _REMARK = re.compile(r"[(\[](.*)[)\]]")
 
 
@@ -83,7 +85,7 @@ def _rows(
     try:
         for fields in reader:
             cells = [field.strip() for field in fields]
-            if not any(cells) or cells[0].startswith(("#", "```")) or cells == headings:
+            if not any(cells) or _COMMENT.match(cells[0]) or cells == headings:
                 continue
             if len(cells) < width or any(cells[len(headings) :]):
                 raise csv.Error(

@@ -174,7 +174,8 @@ def _parsed(field: str, cells: pd.Series, unit: str) -> list[Any]:
 
 def _dates(cells: pd.Series, otherwise: int) -> list[int]:
     is_open = is_blank(cells) | cells.str.match(r"(2[3-9]|[3-9]\d)\d\d-")
-    cells = cells.mask(cells.str.fullmatch(r"[^\sT:]{6,10}"), cells + " 00:00:00")  # a day without a time
+    is_day = cells.str.fullmatch(r"[^\sT:]{6,10}|[^:]*[A-Za-z]{3}[^:]*")
+    cells = cells.mask(is_day, cells + " 00:00:00")
     dates = parse_times(cells[~is_open]) if not is_open.all() else pd.Series([], dtype="M8[ns, UTC]")
     known = iter(dates.dt.as_unit("ns").astype("int64").tolist())
     return [otherwise if blank else next(known) for blank in is_open]
