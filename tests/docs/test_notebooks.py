@@ -9,7 +9,7 @@ from jupyter_client import KernelManager
 from nbclient import NotebookClient
 from support.manual import NOTEBOOKS, PYTHON, blocks, page_name
 
-FIRST_PICKS, DAS_SECTION, ARCHIVE, EVENTS = NOTEBOOKS[:4]
+FIRST_PICKS, DAS_SECTION, ARCHIVE, EVENTS, PAPERS = NOTEBOOKS
 
 
 FRESH_START = """
@@ -85,6 +85,16 @@ def test_events(kernel):
         assert (recall["after the second look"] >= recall["picked"]).all() and len(gained), recall
     """
     assert run(kernel, EVENTS, checks) == 2
+
+
+def test_the_papers(kernel):
+    checks = """
+        on_p = "swt_kurtosis max_kurtosis wavelet_aic rectilinearity voting_aic modified_fractal".split()
+        assert all(abs(picked[method] - true_p) < 0.5 for method in on_p), picked
+        assert abs(picked["transverse_ratio"] - true_s) < 1, picked
+        assert 0.5 < true_s - picked["matching_pursuit"] < 2 and abs(repaired - true_s) < 0.1, picked
+    """
+    assert run(kernel, PAPERS, checks) == 7
 
 
 def test_the_changes_for_larger_machines_make_a_cluster(monkeypatch):

@@ -49,7 +49,7 @@ def test_arrivals_without_a_pick_are_picked():
     assert both["x"].tolist() == data["x"].values[both["trace"]].tolist()
     assert both["score"].between(0.5, 1).all()
     assert (both["snr"] > 0).all()
-    assert catalog.events[["n_p", "n_s"]].sum(axis=None) == catalog.picks["event"].count()
+    assert catalog.events[["n_p", "n_s"]].to_numpy().sum() == catalog.picks["event"].count()
     old = catalog.picks[catalog.picks["method"] == "auto"].drop(columns=["event", "residual"])
     pd.testing.assert_frame_equal(old.reset_index(drop=True), picks)
     assert catalog.picks.attrs == picks.attrs

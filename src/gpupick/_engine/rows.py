@@ -1,5 +1,7 @@
 """Picks on their way from a device to the pick table."""
 
+from itertools import groupby
+
 import numpy as np
 
 from gpupick._kernels import Array, namespace, on_device, to_host
@@ -26,10 +28,17 @@ def downloaded(arrays: dict[str, Array | None]) -> Columns:
     columns = {name: x for name, x in arrays.items() if x is not None}
     if not any(map(on_device, columns.values())):
         return columns
-    dtypes = [np.float32 if x.dtype.kind == "f" else np.int32 for x in columns.values()]
+    # CuPy joins arrays of one length in one launch, but takes a launch for each if their lengths differ.
+    names = sorted(columns, key=lambda name: len(columns[name]))
+    dtypes = [np.float32 if columns[name].dtype.kind == "f" else np.int32 for name in names]
     words = [
-        x.astype(dtype, copy=False).view(np.int32) for x, dtype in zip(columns.values(), dtypes, strict=True)
+        columns[name].astype(dtype, copy=False).view(np.int32)
+        for name, dtype in zip(names, dtypes, strict=True)
     ]
-    joined = to_host(namespace(words[0]).concatenate(words))
+    joined = to_host(_joined([_joined(list(alike)) for _, alike in groupby(words, len)]))
     parts = np.split(joined, np.cumsum([len(x) for x in words[:-1]]))
-    return {name: part.view(dtype) for name, part, dtype in zip(columns, parts, dtypes, strict=True)}
+    return {name: part.view(dtype) for name, part, dtype in zip(names, parts, dtypes, strict=True)}
+
+
+def _joined(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else namespace(arrays[0]).concatenate(arrays)
