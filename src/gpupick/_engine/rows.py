@@ -1,7 +1,5 @@
 """Picks on their way from a device to the pick table."""
 
-from itertools import groupby
-
 import numpy as np
 
 from gpupick._kernels import Array, namespace, on_device, to_host
@@ -11,6 +9,9 @@ ROW = np.dtype(
     [("trace", "i8"), ("sample", "i8"), ("phase", "i1"), ("polarity", "i1")]
     + [(name, "f4") for name in ("score", "uncertainty", "snr", "amplitude", "back_azimuth")]
 )
+
+# CuPy joins this many arrays or more in one launch, but takes a launch for each of fewer.
+_JOINED_AT_ONCE = 9
 
 # Arrays on the host, by name, with one entry for each pick.
 Columns = dict[str, np.ndarray]
@@ -28,17 +29,11 @@ def downloaded(arrays: dict[str, Array | None]) -> Columns:
     columns = {name: x for name, x in arrays.items() if x is not None}
     if not any(map(on_device, columns.values())):
         return columns
-    # CuPy joins arrays of one length in one launch, but takes a launch for each if their lengths differ.
-    names = sorted(columns, key=lambda name: len(columns[name]))
-    dtypes = [np.float32 if columns[name].dtype.kind == "f" else np.int32 for name in names]
+    dtypes = [np.float32 if x.dtype.kind == "f" else np.int32 for x in columns.values()]
     words = [
-        columns[name].astype(dtype, copy=False).view(np.int32)
-        for name, dtype in zip(names, dtypes, strict=True)
+        x.astype(dtype, copy=False).view(np.int32) for x, dtype in zip(columns.values(), dtypes, strict=True)
     ]
-    joined = to_host(_joined([_joined(list(alike)) for _, alike in groupby(words, len)]))
+    padding = [words[0][:0]] * (_JOINED_AT_ONCE - len(words))
+    joined = to_host(namespace(words[0]).concatenate(words + padding))
     parts = np.split(joined, np.cumsum([len(x) for x in words[:-1]]))
-    return {name: part.view(dtype) for name, part, dtype in zip(names, parts, dtypes, strict=True)}
-
-
-def _joined(arrays: list[Array]) -> Array:
-    return arrays[0] if len(arrays) == 1 else namespace(arrays[0]).concatenate(arrays)
+    return {name: part.view(dtype) for name, part, dtype in zip(columns, parts, dtypes, strict=True)}
