@@ -29,8 +29,14 @@ class Arrival:
     """Per trace, the last sample before the ground moves."""
     weights: np.ndarray
     """(trace, component, shape): how much of each of the wavelet's shapes is recorded."""
-    shapes: np.ndarray | None = None
-    """(shape, time), from the onset on. By default they are generated."""
+
+
+@dataclass(frozen=True)
+class RecordedArrival(Arrival):
+    """A class of its own, because checkpoints know a generated wavefield by a hash of its fields."""
+
+    shapes: np.ndarray
+    """(shape, time), from the onset on, in place of the generated ones."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +81,9 @@ class Wavefield:
 
     def _add(self, arrival: Arrival, block: np.ndarray, traces: range, times: range) -> None:
         onsets = arrival.onsets[traces.start : traces.stop]
-        length = (
-            round(_WAVELET_PERIODS * arrival.period) if arrival.shapes is None else arrival.shapes.shape[1]
-        )
+        shapes = arrival.shapes if isinstance(arrival, RecordedArrival) else None
+        length = round(_WAVELET_PERIODS * arrival.period) if shapes is None else shapes.shape[1]
         for row in np.flatnonzero((onsets < times.stop) & (onsets + length > times.start)):
-            shapes = arrival.shapes
             if shapes is None:
                 shapes = _wavelet(self.seed, arrival.event, arrival.phase, arrival.period, length)
             in_block, in_wavelet = _overlap(times, onsets[row], length)

@@ -5,7 +5,6 @@ Noise is white and Gaussian with unit variance; rays are straight, in a uniform 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import dask.array as da
@@ -16,7 +15,7 @@ import xarray as xr
 from gpupick._errors import GpupickError
 from gpupick._io.views.dataarray import timed_array
 from gpupick._schema import COLUMNS, PHASES
-from gpupick._wavefield import N_SHAPES, Arrival, Wavefield, parted
+from gpupick._wavefield import N_SHAPES, Arrival, RecordedArrival, Wavefield, parted
 
 __all__ = ["das_section", "earthquakes", "nodal_array"]
 
@@ -242,7 +241,9 @@ def nodal_array(
         motions = {phase: motion * gain for phase, motion in motions.items()}
         path = np.hypot(offset, depth) + delay * _ROCK_SPEED["P"]
         for arrival in _arrivals(event, origin, np.abs(path), _ROCK_SPEED, motions, snr, sampling_rate):
-            arrivals.append(replace(arrival, shapes=shapes[arrival.phase]) if recorded else arrival)
+            arrivals.append(
+                RecordedArrival(**vars(arrival), shapes=shapes[arrival.phase]) if recorded else arrival
+            )
     stations = [f"XX.N{number:03d}." for number in range(n_nodes)]
     wavefield = Wavefield((n_nodes, 3, n_samples), seed, arrivals)
     onsets = _onset_table(wavefield, stations, sampling_rate)
