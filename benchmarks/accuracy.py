@@ -9,6 +9,7 @@ DATA holds `records/*.npz` and `networks/ridgecrest.npz`. FOLDER holds the weigh
 from __future__ import annotations
 
 import argparse
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -28,7 +29,12 @@ Records = dict[str, np.ndarray]
 
 
 def weights_without(name: str, folds: Path | None) -> Path | None:
-    return folds and next(path for path in folds.glob("*.weights") if name in path.stem.split("+"))
+    if folds is None:
+        return None
+    for path in folds.glob("*.weights"):
+        if name in path.stem.split("+"):
+            return path
+    raise SystemExit(f"{folds} holds no weights without {name}; training/fit.py --folds makes them")
 
 
 def auto(
@@ -133,9 +139,10 @@ def cut_to_20_s(records: Records) -> Records:
 
 
 def clipped(records: Records) -> Records:
-    """At a tenth of each record's peak."""
+    """At a tenth of each record's peak, but not so low that the noise before the event is clipped too."""
     x = records["waveforms"] - np.median(records["waveforms"], axis=2, keepdims=True)
-    limit = 0.1 * np.abs(x).max(axis=(1, 2), keepdims=True)
+    before = np.arange(x.shape[2]) < np.fmin(records["p_sample"], records["s_sample"])[:, None, None]
+    limit = (np.abs(x) * np.where(before, 1, 0.1)).max(axis=(1, 2), keepdims=True)
     return records | {"waveforms": x.clip(-limit, limit)}
 
 
@@ -186,9 +193,10 @@ def after_a_cut(
         cut = picker(name, records | {"waveforms": records["waveforms"][..., n_cut:]}, "continuous")
         pairs = whole.reset_index().merge(cut, "left", ["trace", "phase"])
         moves = (pairs["sample_y"] + n_cut - pairs["sample_x"]).abs().groupby(pairs["index"]).min()
-        kept = moves <= CORRECT * records["sampling_rate"]
-        rows[name] = {"same": (moves == 0).sum(), "moved": (kept & (moves > 0)).sum(), "lost": (~kept).sum()}
-    table = pd.DataFrame(rows).T
+        limits = [-1, 0, 1, CORRECT * records["sampling_rate"], np.inf]
+        fates = pd.cut(moves.fillna(np.inf), limits, labels=["same", "one sample off", "moved", "lost"])
+        rows[name] = fates.value_counts(sort=False)
+    table = pd.DataFrame(rows, dtype=float).T
     table.loc["all, %"] = 100 * table.sum() / table.sum().sum()
     return table
 
@@ -200,6 +208,26 @@ def back_azimuth_errors(picker: Callable[..., pd.DataFrame], sets: dict[str, Rec
         errors = (picks["back_azimuth"] - sets[name]["back_azimuth"][picks["trace"]] + 180) % 360 - 180
         medians[name] = errors.abs().median()
     return pd.DataFrame({"median error, degrees": medians})
+
+
+def first_motions(picker: Callable[..., pd.DataFrame], sets: dict[str, Records]) -> pd.DataFrame:
+    """No set has polarities, so those of plain P onsets are read again under added white noise."""
+    rng, tables = np.random.default_rng(0), []
+    for name, records in sets.items():
+        plain = picker(name, records, "event").query("phase == 'P' and snr > 25 and polarity != 0")
+        if plain.empty:
+            continue
+        x = records["waveforms"][plain["trace"]]
+        first_second = plain["sample"].to_numpy()[:, None] + np.arange(round(float(records["sampling_rate"])))
+        size = np.take_along_axis(x[:, 0], first_second, axis=1).std(axis=1)[:, None, None]
+        for snr in (20, 10, 5):
+            noise = rng.standard_normal(x.shape) * size * 10 ** (-snr / 20) * x.any(axis=2, keepdims=True)
+            again = picker(name, records | {"waveforms": x + noise}, "event").query("phase == 'P'")
+            agreement = again["polarity"].to_numpy() * plain["polarity"].to_numpy()[again["trace"]]
+            tables.append(pd.DataFrame({"dB": snr, "agreement": agreement}))
+    table = pd.concat(tables, ignore_index=True)
+    shares = 100 * pd.crosstab(table["dB"], table["agreement"], normalize="index")
+    return shares.rename(columns={-1: "reversed", 0: "undecided", 1: "same"}).assign(picks=len(table) // 3)
 
 
 def aftershocks(network: Records) -> pd.DataFrame:
@@ -232,6 +260,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--folds", type=Path)
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", ".* are clipped", gpupick.GpupickWarning)
     sets = {path.stem: dict(np.load(path)) for path in sorted((args.data / "records").glob("*.npz"))}
     if not sets:
         parser.error(f"{args.data / 'records'} holds no .npz file")
@@ -250,6 +279,7 @@ def main() -> None:
     show("regional distances", regional(picker, "stead_socal", sets["stead_socal"]))
     show("three samples cut off", after_a_cut(picker, events))
     show("back-azimuths", back_azimuth_errors(picker, sets))
+    show("first motions", first_motions(picker, events))
     counts = {n_components: picks_in_gaussian_noise(n_components) for n_components in (1, 3)}
     print(f"\npicks in 24 station-hours of Gaussian noise, by components: {counts}")
     show("ObsPy ar_pick", by_set(obspy_ar, sets))

@@ -89,11 +89,12 @@ class _Wave(NamedTuple):
     rise: float  # s
     coda: float  # s
     horizontal: float  # the amplitude on a horizontal over that on the vertical
+    direct: float = 1  # how many times more than usual the direct wave stands out of its coda
 
 
 def _wave_train(rng: Generator, n: int, wave: _Wave) -> np.ndarray:
     """From sample 0 on, with a peak RMS near 1."""
-    _, _, frequency, rise, coda, horizontal = wave
+    _, _, frequency, rise, coda, horizontal, _ = wave
     t = np.arange(1, n + 1, dtype=np.float32) / RATE
     growth = 1 - np.exp(-t / rise)
     tail = growth * (1 + t / coda) ** -rng.uniform(1, 2.5) * np.exp(-t / (8 * coda))
@@ -101,7 +102,7 @@ def _wave_train(rng: Generator, n: int, wave: _Wave) -> np.ndarray:
         np.exp(rng.uniform(0, 0.35) * wander(rng, n, coda * log_uniform(rng, 0.15, 1)))
         * (1 - t / t[-1]) ** 0.5
     )
-    source = white(rng, n) * tail
+    source = white(rng, n) * (tail / wave.direct)
     source[1:] *= horizontal ** (0.3 + 0.7 * np.exp(-t / coda))
     quality = log_uniform(rng, 0.5, 2)
     # The coda loses its high frequencies first.
@@ -137,18 +138,21 @@ def local_earthquake(rng: Generator) -> Event:
         shape = rng.uniform(1, 6), log_uniform(rng, 0.1, 2), log_uniform(rng, 2, 8), rng.uniform(0.6, 1.5)
         return Event(_summed(rng, [_Wave(0, 1, *shape)]), [Arrival(P, 0, 0), Arrival(S, 0.5, 4)])
     lag = round(log_uniform(rng, *((0.33, 16) if rng.random() < 0.7 else (4, 20))), 2)
-    frequency = float(np.clip(16 * lag**-0.35 * rng.lognormal(0, 0.5), 2, 38))
+    frequency = float(np.clip(16 * lag**-0.35 * rng.lognormal(0, 0.6), 2, 42))
     if rng.random() < 0.25:  # larger, or under a slow and lossy site
         frequency = log_uniform(rng, 2, 14)
     p_rise, p_coda = log_uniform(rng, 0.005, 0.05 + 0.04 * lag), (0.3 + lag) * log_uniform(rng, 0.12, 2)
-    p = _Wave(0, 1, frequency, p_rise, p_coda, log_uniform(rng, 0.2, 1.3))
+    # Hard rock scatters little, so a sensor in a borehole sees two short pulses.
+    direct = log_uniform(rng, 1, 5) if lag < 5 and rng.random() < 0.25 else 1
+    p = _Wave(0, 1, frequency, p_rise, p_coda, log_uniform(rng, 0.2, 1.3), direct)
     s = _Wave(
         lag,
-        log_uniform(rng, 0.7, rng.choice([4, 14])),
-        frequency * rng.uniform(0.45, 1),
+        log_uniform(rng, 0.7, rng.choice([4, 10, 20])),
+        frequency * rng.uniform(0.4, 1.1),
         log_uniform(rng, 0.01, 0.06 + 0.06 * lag),
         (0.5 + lag) ** 0.75 * log_uniform(rng, 0.2, 2),
-        log_uniform(rng, 0.9, 4),
+        log_uniform(rng, 0.7, 4),
+        direct,
     )
     arrivals = [Arrival(P, 0, 0, 0.45 + 0.01 * lag), Arrival(S, lag, lag, 0.45 + 0.02 * lag)]
     return Event(_summed(rng, [p, s, *_secondary_waves(rng, p, s)]), arrivals)

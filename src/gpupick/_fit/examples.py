@@ -26,6 +26,10 @@ _WRONG_IN_A_BULLETIN = 0.01
 _EXCLUDED_S = 1.5
 # Seconds that the picker mirrors beyond a record's ends in continuous mode.
 _MIRRORED_S = 1.0
+# For so many seconds after an S, noise counts for more than arrivals do. Real codas are rougher than
+# generated ones, and a false pick there is the kind that an associator takes for part of an event.
+_CODA_S = (1.5, 60.0)
+_WEIGHTS_IN_CODA = np.array([0.5, 0.3, 2.0])  # of P, S and noise
 # A label's error in frames: mostly slight, at times loose, now and then anything. Allowing for that keeps
 # the analysts' scatter out of the onset's own likelihood.
 _SLIGHT, _LOOSE, _SHARE_LOOSE, _SHARE_WILD = 0.1, 0.5, 0.05, 3e-4
@@ -40,6 +44,7 @@ class ScorerExample(NamedTuple):
     likelihood: np.ndarray  # (candidate, class): that of the labels, if the candidate were P, S or noise
     kept: np.ndarray  # (candidate, class): probabilities to stay near where no label speaks; else zeros
     shift: np.ndarray  # frames to the labelled onset; NaN without one
+    weight: np.ndarray  # of its class in the loss
 
 
 class OnsetExamples(NamedTuple):
@@ -73,7 +78,9 @@ class View:
             _labels(seconds[start:stop], arrivals, batch.complete)
             for (start, stop), arrivals in zip(pairwise(self._bounds), batch.arrivals, strict=True)
         ]
-        self._likelihood, self._shift, self._unlabelled = map(np.concatenate, zip(*labels, strict=True))
+        self._likelihood, self._shift, self._unlabelled, self._weight = map(
+            np.concatenate, zip(*labels, strict=True)
+        )
         outside = (seconds < 0) | (seconds > n / batch.rate)
         self._likelihood[outside], self._shift[outside], self._unlabelled[outside] = 1, np.nan, False
         self._shift *= batch.rate / scale.hop
@@ -94,6 +101,7 @@ class View:
             self._likelihood,
             kept,
             self._shift,
+            self._weight,
         )
         return [ScorerExample(*(x[a:b] for x in columns)) for a, b in pairwise(self._bounds) if b > a]
 
@@ -126,7 +134,7 @@ def _random_scale(rng: Generator, batch: Batch) -> Scale:
 
 
 def _labels(seconds: np.ndarray, arrivals: Sequence[Arrival], complete: bool) -> tuple[np.ndarray, ...]:
-    """The likelihood, the shift in seconds, and whether no label speaks of each candidate of a scene.
+    """For each candidate of a scene: the likelihood, the shift in seconds, whether no label speaks, a weight.
 
     The nearest candidate is the arrival. Others near it may be that or noise.
     """
@@ -149,4 +157,9 @@ def _labels(seconds: np.ndarray, arrivals: Sequence[Arrival], complete: bool) ->
     for lag, row, phase in sorted(nearest, key=lambda match: -abs(match[0])):
         likelihood[row], shift[row] = doubt, lag
         likelihood[row, phase] = 1
-    return likelihood, shift, unlabelled
+    weight = np.ones(len(seconds), np.float32)
+    for phase, earliest, _, _ in arrivals:
+        if complete and phase == S:
+            coda = slice(*np.searchsorted(seconds - earliest, _CODA_S))
+            weight[coda] = (likelihood[coda] * _WEIGHTS_IN_CODA).max(axis=1)
+    return likelihood, shift, unlabelled, weight

@@ -118,7 +118,8 @@ def scorer_loss(network: Network, scenes: Sequence[ScorerExample]) -> Tensor:
     """Minus the log likelihood of the labels, for each candidate."""
     outputs, labelled_shift = scorer_outputs(network, scenes), _joined(scenes, "shift")
     log_probability = pad(outputs[:, :2].clamp(-25, 25), (0, 1)).T.log_softmax(dim=0)
-    labelled = (log_probability.exp() * _joined(scenes, "likelihood").T).sum(dim=0).log().sum()
+    labelled = (log_probability.exp() * _joined(scenes, "likelihood").T).sum(dim=0).log()
+    labelled = labelled @ _joined(scenes, "weight")
     kept = (log_probability * _joined(scenes, "kept").T).sum()
     timed = labelled_shift.isfinite()
     shift, log_spread = outputs[timed, 2:].unbind(dim=1)

@@ -28,7 +28,7 @@ from gpupick.pickers._station.scale import DEFAULT_BAND
 T = TypeVar("T")
 
 SCENES_PER_BATCH = 32
-_DURATIONS_S = [8, 20, 20, 20, 30, 30, 40, 40, 40, 40, 60, 60, 60, 80, 150]
+_DURATIONS_S = [8, 20, 20, 20, 30, 30, 40, 40, 40, 40, 60, 60, 60, 80, 80, 120, 150]
 _RATES = [20, 40, 40, 50] + [RATE] * 14
 # Ratios of new to old duration. Slowing a local event down makes it look regional.
 _STRETCHES = [(1, 1)] * 6 + [(1, 2), (2, 3), (2, 3), (4, 5), (4, 5), (5, 4), (5, 4), (3, 2), (2, 1)]
@@ -37,7 +37,7 @@ _N_BACKGROUND = 192 * RATE
 # Independent samples in each octave of a spectrum's window, on three components.
 _N_INDEPENDENT = 1.5 * np.diff(OCTAVES_HZ) * N_SPECTRUM / RATE
 # The strength of the weakest event: by how many standard deviations of the noise its energy stands out.
-_WEAKEST = 12.0
+_WEAKEST = 9.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Sources:
 
     def event(self, rng: Generator, regional: bool, before: float, after: float) -> Event:
         """A recorded one brings its own noise, for so many seconds before and after its onset."""
-        if self.events and rng.random() < (0.3 if regional else 0.6):
+        if self.events and rng.random() < (0.45 if regional else 0.6):
             stretches = _REGIONAL_STRETCHES if regional else _STRETCHES
             event = self.events[int(rng.integers(len(self.events)))]
             # The event's noise and its peak are measured on what is kept, even outside the scene.
@@ -159,6 +159,9 @@ def _scene(rng: Generator, sources: Sources, duration: int, rate: int) -> tuple[
     n = duration * RATE
     scene = _Scene(rng, sources.background(rng, n), rate)
     noise_level = scene.waveform.std()
+    if rng.random() < 0.12:  # One component is much noisier than the others.
+        own = sources.background(rng, n)[0]
+        scene.waveform[rng.integers(3)] += own * (noise_level / (own.std() + 1e-30) * log_uniform(rng, 1, 10))
     for _ in range(1 + rng.poisson(duration / 40) if rng.random() < 0.36 else 0):
         scene.add_disturbance(sources.disturbance(rng), log_uniform(rng, 8, rng.choice([150, 150, 3000])))
     is_shot = rng.random() < (0.4 if duration < 10 else 0.02)
@@ -177,7 +180,11 @@ def _scene(rng: Generator, sources: Sources, duration: int, rate: int) -> tuple[
 def _first_onset(rng: Generator, duration: int) -> float:
     if rng.random() < 0.04:
         return -rng.uniform(0.5, 20)
-    return log_uniform(rng, 0.1, 6) if rng.random() < 0.15 else rng.uniform(0.1, 0.65) * min(duration, 70)
+    return (
+        log_uniform(rng, 0.1 if duration < 30 else 0.7, 6)
+        if rng.random() < 0.15
+        else rng.uniform(0.1, 0.65) * min(duration, 70)
+    )
 
 
 def _add_shot(scene: _Scene, sources: Sources, duration: int) -> None:
@@ -193,10 +200,10 @@ def _add_shot(scene: _Scene, sources: Sources, duration: int) -> None:
 def _add_earthquakes(scene: _Scene, sources: Sources, duration: int) -> None:
     """One, or up to three that follow each other."""
     rng = scene.rng
-    regional = rng.random() < (0.95 if duration > 100 else 0.4 if duration >= 60 else 0.15)
+    regional = rng.random() < (0.95 if duration > 100 else 0.5 if duration >= 60 else 0.15)
     onset = _first_onset(rng, duration)
     event = sources.event(rng, regional, onset, duration - onset)
-    strength = log_uniform(rng, _WEAKEST * (8 if regional else 1), rng.choice([1e3, 3e4, 1e7]))
+    strength = log_uniform(rng, _WEAKEST * (10 if regional else 1), rng.choice([1e3, 3e4, 1e7]))
     if event.noise_power.any():
         # A recording has noise of its own, often as much as it can bear.
         strength = log_uniform(rng, 1e4, 1e7) if rng.random() < 0.5 else 2 * strength
@@ -205,7 +212,7 @@ def _add_earthquakes(scene: _Scene, sources: Sources, duration: int) -> None:
         onset = max(onset + rng.uniform(3, 18), scene.arrivals[-1].earliest + rng.uniform(1.5, 8))
         if onset < duration - 1:
             event = sources.event(rng, False, onset, duration - onset)
-            scene.add_event(event, onset, log_uniform(rng, 5 * _WEAKEST, 1e5), may_add_noise=False)
+            scene.add_event(event, onset, log_uniform(rng, 7 * _WEAKEST, 1e5), may_add_noise=False)
 
 
 def _add_aftershocks(scene: _Scene, sources: Sources, duration: int) -> None:
@@ -214,7 +221,7 @@ def _add_aftershocks(scene: _Scene, sources: Sources, duration: int) -> None:
     interval, onset = log_uniform(rng, 8, 22), rng.uniform(-12, 6)
     while onset < duration - 1:
         event = sources.event(rng, False, onset, duration - onset)
-        strength = log_uniform(rng, 3 * _WEAKEST, rng.choice([300, 3e3, 1e5])) * (1 if scene.arrivals else 30)
+        strength = log_uniform(rng, 4 * _WEAKEST, rng.choice([300, 3e3, 1e5])) * (1 if scene.arrivals else 30)
         if scene.add_event(event, onset, strength, may_add_noise=False):
             onset += 1.5 + rng.exponential(interval - 1.5)
 
@@ -243,6 +250,9 @@ def _recorded(rng: Generator, waveform: np.ndarray, vertical_only: bool) -> np.n
             np.abs(waveform).max() * log_uniform(rng, 0.005, 0.6), 8 * np.abs(waveform[0, :50]).mean()
         )
         waveform = waveform.clip(-limit, limit)
+    if rng.random() < 0.15:  # Records that were filtered often fade in, which is no P.
+        n_taper = round(RATE * log_uniform(rng, 0.1, 3))
+        waveform[:, :n_taper] *= np.sin(np.linspace(0, np.pi / 2, n_taper)) ** rng.uniform(0.5, 2)
     return waveform
 
 

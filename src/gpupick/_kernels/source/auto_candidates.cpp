@@ -18,27 +18,27 @@ LANE Real fill_cells(In energy, Out cells) {
   return total;
 }
 
-// Adds weight * (mean of 4 frames after / mean of 6 before - 1), where that is positive.
-LANE void add_rise(In energy, int delay, Real weight, Out contrast) {
+// Adds weight * (mean of 2 frames after / that of 6 before, or a share of the last 2, - 1), where that is positive.
+LANE void add_rise(In energy, int delay, Real weight, float recent_share, Out contrast) {
   const auto at = [&](int frame) { return energy[clamp_index(frame, energy.n)]; };
   // pairs[i] is the sum of two frames, from i - 6 on.
-  Real pairs[9];
-  UNROLL for (int i = 1; i < 9; ++i) pairs[i] = at(delay + i - 7) + at(delay + i - 6);
+  Real pairs[7];
+  UNROLL for (int i = 1; i < 7; ++i) pairs[i] = at(delay + i - 7) + at(delay + i - 6);
   for (int frame = 0; frame < energy.n; ++frame) {
-    UNROLL for (int i = 0; i < 8; ++i) pairs[i] = pairs[i + 1];
-    pairs[8] = at(frame + delay + 2) + at(frame + delay + 3);
-    const Real before = pairs[0] + pairs[2] + pairs[4] + kSilence, after = 1.5f * (pairs[6] + pairs[8]);
-    contrast[frame] += weight * maximum(after / before - 1.f, 0.f);
+    UNROLL for (int i = 0; i < 6; ++i) pairs[i] = pairs[i + 1];
+    pairs[6] = at(frame + delay) + at(frame + delay + 1);
+    const Real before = maximum((pairs[0] + pairs[2] + pairs[4]) * (1.f / 3), recent_share * pairs[4]);
+    contrast[frame] += weight * maximum(pairs[6] / (before + 2 * kSilence) - 1.f, 0.f);
   }
 }
 
-KERNEL(auto_contrast, In energy, Table channel_weights, Out contrast, Out cells) {
+KERNEL(auto_contrast, In energy, Table channel_weights, float recent_share, Out contrast, Out cells) {
   Real weights = splat(0.f);
   for (int frame = 0; frame < contrast.n; ++frame) contrast[frame] = splat(0.f);
   for (int channel = 0; channel < energy.n_rows; ++channel) {
     const int band = channel % kBands;
     const Real weight = where(fill_cells(energy.row(channel), cells.row(channel)) > 0.f, channel_weights[channel], 0.f);
-    add_rise(energy.row(channel), greatest(2 - band, 0), weight, contrast);
+    add_rise(energy.row(channel), greatest(2 - band, 0), weight, recent_share, contrast);
     weights += weight;
   }
   const Real share = ratio(splat(1.f), weights);

@@ -10,9 +10,12 @@ from gpupick.pickers._station.scale import BAND_WEIGHTS, CELL, N_BANDS, N_EDGE_C
 from gpupick.pickers._station.tables import Candidates
 
 # The least relative rise of a candidate. Gaussian noise passes it about every two seconds.
-_LEAST_CONTRAST = 0.65
+_LEAST_CONTRAST = 0.72
 # Frames before and after, whose mean energies are compared.
-_N_BEFORE, _N_AFTER = 6, 4
+_N_BEFORE, _N_AFTER = 6, 2
+# The energy before is at least this share of that in its last two frames. A P's rise then ends at once, and
+# does not hide an S that follows within half a second.
+_RECENT_SHARE = 0.8
 # The frames by which each band's filter delays an onset.
 _DELAYS = (2, 1, 0, 0, 0)
 # A weak P shows on the vertical alone, which so counts nearly as much as both horizontals.
@@ -31,7 +34,8 @@ def onset_contrast(energy: Array) -> tuple[Array, Array]:
     n_cells = n_frames // CELL
     if fused(energy):
         sizes = {"contrast": n_frames, "cells": (n_channels, n_cells + 2 * N_EDGE_CELLS)}
-        return launch("auto_contrast", energy=energy, channel_weights=_CHANNEL_WEIGHTS, **sizes)
+        shares = {"channel_weights": _CHANNEL_WEIGHTS, "recent_share": _RECENT_SHARE}
+        return launch("auto_contrast", energy=energy, **shares, **sizes)
     cells = energy[..., : n_cells * CELL].reshape(n_lanes, n_channels, n_cells, CELL).mean(axis=3)
     weights = cells.any(axis=2) * _CHANNEL_WEIGHTS[:n_channels]
     contrast = np.zeros((n_lanes, n_frames), np.float32)
@@ -44,8 +48,9 @@ def onset_contrast(energy: Array) -> tuple[Array, Array]:
 def _rise(energy: np.ndarray, delay: int) -> np.ndarray:
     padded = np.pad(energy, ((0, 0), (_N_BEFORE - delay, _N_AFTER + delay)), "edge")
     shifted = [padded[:, i : i + energy.shape[1]] for i in range(_N_BEFORE + _N_AFTER)]
-    before, after = sum(shifted[:_N_BEFORE]) + SILENCE, sum(shifted[_N_BEFORE:])
-    return np.maximum(after / before * (_N_BEFORE / _N_AFTER) - 1, 0)
+    before, recent = sum(shifted[:_N_BEFORE]) / _N_BEFORE, sum(shifted[_N_BEFORE - 2 : _N_BEFORE]) / 2
+    after = sum(shifted[_N_BEFORE:]) / _N_AFTER
+    return np.maximum(after / (np.maximum(before, _RECENT_SHARE * recent) + SILENCE) - 1, 0)
 
 
 def mask_steady_noise(contrast: Array, cells: Array) -> Array:
