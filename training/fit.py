@@ -38,10 +38,10 @@ FOLDS = [
     ["noise_ruhr", "stead_socal"],
 ]
 # Batches of 32 scenes. Each is seen twice, at another speed, band and phase of the frames.
-N_GENERATED, N_RECORDED, N_VIEWS = 1100, 640, 2
+N_GENERATED, N_RECORDED, N_VIEWS = 900, 560, 2
 # The first stage sees generated scenes alone, so all folds can start from it.
-FIRST_SCORER, FIRST_REFINER = Schedule(11_000, 6e-3, 0.05), Schedule(1800, 2e-2, 0.01)
-SECOND_SCORER, SECOND_REFINER = Schedule(2200, 2.5e-3, 0.05), Schedule(800, 8e-3, 0.01)
+FIRST_SCORER, FIRST_REFINER = Schedule(8500, 6e-3, 0.05), Schedule(1500, 2e-2, 0.01)
+SECOND_SCORER, SECOND_REFINER = Schedule(2000, 2.5e-3, 0.05), Schedule(800, 8e-3, 0.01)
 
 
 class Examples(NamedTuple):

@@ -158,6 +158,25 @@ def local_earthquake(rng: Generator) -> Event:
     return Event(_summed(rng, [p, s, *_secondary_waves(rng, p, s)]), arrivals)
 
 
+def microquake(rng: Generator) -> Event:
+    """Ice and salt hardly scatter: P is one pulse on the vertical, and S a slower one on the horizontals."""
+    lag, frequency = round(log_uniform(rng, 1.5, 12), 2), log_uniform(rng, 7, 30)
+    steepness, coda = log_uniform(rng, 0.05, 0.4), log_uniform(rng, 0.01, 0.15)
+    waveform = np.zeros((3, round((lag + 5) * RATE)), np.float32)
+    t = np.arange(5 * RATE) / RATE
+    for time, size, corner, motion in (
+        (0, 1, frequency, [1, steepness, 0]),
+        (lag, log_uniform(rng, 0.5, 5), frequency * rng.uniform(0.35, 0.8), [steepness, *rng.normal(size=2)]),
+    ):
+        source = white(rng, len(t)) * coda * np.exp(-t / log_uniform(rng, 0.15, 1))
+        source[:, 0] += rng.choice([-1, 1]) * np.array(motion)
+        pulse = resonate(
+            resonate(source, corner, log_uniform(rng, 0.6, 2.5)), 1.5 * corner, 0.7, low_pass=True
+        )
+        waveform[:, round(time * RATE) :][:, : len(t)] += size * pulse / np.abs(pulse).max()
+    return Event(waveform, [Arrival(P, 0, 0), Arrival(S, lag, lag)])
+
+
 def regional_earthquake(rng: Generator) -> Event:
     """S follows P by 10 to 100 s, and grows slowly out of its coda."""
     lag = round(log_uniform(rng, 10, 100), 2)

@@ -17,6 +17,7 @@ from gpupick._fit.earthquakes import (
     Event,
     hammer_shot,
     local_earthquake,
+    microquake,
     octave_power,
     regional_earthquake,
     rustle,
@@ -169,6 +170,8 @@ def _scene(rng: Generator, sources: Sources, duration: int, rate: int) -> tuple[
         _add_shot(scene, sources, duration)
     elif 30 <= duration < 100 and rng.random() < 0.13:
         _add_aftershocks(scene, sources, duration)
+    elif 20 <= duration < 100 and rng.random() < 0.06:
+        _add_microquakes(scene, duration)
     elif rng.random() < 0.76:
         _add_earthquakes(scene, sources, duration)
     if rng.random() < 0.12:
@@ -224,6 +227,15 @@ def _add_aftershocks(scene: _Scene, sources: Sources, duration: int) -> None:
         strength = log_uniform(rng, 4 * _WEAKEST, rng.choice([300, 3e3, 1e5])) * (1 if scene.arrivals else 30)
         if scene.add_event(event, onset, strength, may_add_noise=False):
             onset += 1.5 + rng.exponential(interval - 1.5)
+
+
+def _add_microquakes(scene: _Scene, duration: int) -> None:
+    """One, or a swarm."""
+    rng = scene.rng
+    interval, onset = log_uniform(rng, 8, 50), rng.uniform(1, 0.4 * duration)
+    while onset < duration - 1:
+        scene.add_event(microquake(rng), onset, log_uniform(rng, 2 * _WEAKEST, 2e3), may_add_noise=True)
+        onset += 2.5 + rng.exponential(interval)
 
 
 def _recorded(rng: Generator, waveform: np.ndarray, vertical_only: bool) -> np.ndarray:

@@ -18,7 +18,7 @@ _MERIT = {"no_s": 0.05, "per_frame": 0.0005, "per_p": 1.0, "per_level": 0.15}
 # frames apart. Without such a neighbour there is more room than the refiner searches.
 _LIKELY, _LEAST_S_MINUS_P, _AMPLE_ROOM = 0.4, 2.0, 100.0
 # Events are rarer in real records than in the training scenes, so a score has only this share of the odds.
-_ODDS_SHARE = 0.5
+_ODDS_SHARE = 1.0
 _RULES = {
     "same_frames": _SAME_FRAMES,
     "same_spreads": _SAME_SPREADS,
