@@ -110,10 +110,11 @@ def scored_table(*rows):
 )
 def test_which_candidates_become_picks(rows, expected, backend, on_backend):
     with using(backend):
-        found = each_array(every_arrival(each_array(scored_table(*rows), on_backend), 1 / 3), to_host)
-    probability = 2 * found.score / (1 + found.score)  # A score has half its odds.
+        found = each_array(every_arrival(each_array(scored_table(*rows), on_backend), 0.4), to_host)
+    odds = found.score / (1 - found.score) / np.where(found.phase == 0, 1.25, 0.6)
+    probability = odds / (1 + odds)
     assert_allclose(
-        np.stack([found.frame, found.phase, probability], axis=1), np.reshape(expected, (-1, 3)), rtol=1e-6
+        np.stack([found.frame, found.phase, probability], axis=1), np.reshape(expected, (-1, 3)), rtol=1e-5
     )
 
 

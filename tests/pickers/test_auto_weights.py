@@ -37,7 +37,7 @@ def changed(folder, **arrays):
 def test_format_1_picks_as_it_did_on_every_backend(backend):
     picks = pick(FORMAT_1, backend=backend)
     assert_allclose(picks["sample"] / 100, np.add.outer(P_TIMES, [0, 4]).ravel(), atol=0.1)
-    assert_allclose(picks["score"], [0.962, 0.992, 1.0, 0.99], atol=2e-3)
+    assert_allclose(picks["score"], [0.991, 0.997, 1.0, 0.9985], atol=2e-3)
 
 
 def test_the_file_decides_the_picks(tmp_path):

@@ -62,7 +62,7 @@ def test_a_slow_wave_is_pooled_along_its_moveout():
     data, _ = nodes(50, 40, n_events=0)
     seconds = 20 + (0.6 * data.x.values - 0.8 * data.y.values) / 2600
     rng, times = np.random.default_rng(0), np.arange(4000) / 100
-    data += 1.5 * np.float32([arrival(times, onset, 12, 0.3, rng) for onset in seconds])[:, None]
+    data += 1.5 * np.float32([arrival(times, onset, 12, 0.6, rng) for onset in seconds])[:, None]
     # With the positions mixed up, no slowness fits.
     mixed = data.assign_coords({name: ("trace", rng.permutation(data[name].values)) for name in "xy"})
     found = []

@@ -29,7 +29,7 @@ _MIRRORED_S = 1.0
 # For so many seconds after an S, noise counts for more than arrivals do. Real codas are rougher than
 # generated ones, and a false pick there is the kind that an associator takes for part of an event.
 _CODA_S = (1.5, 60.0)
-_WEIGHTS_IN_CODA = np.array([0.5, 0.3, 2.0])  # of P, S and noise
+_WEIGHTS_IN_CODA = np.array([0.6, 0.55, 1.7])  # of P, S and noise
 # A label's error in frames: mostly slight, at times loose, now and then anything. Allowing for that keeps
 # the analysts' scatter out of the onset's own likelihood.
 _SLIGHT, _LOOSE, _SHARE_LOOSE, _SHARE_WILD = 0.1, 0.5, 0.05, 3e-4

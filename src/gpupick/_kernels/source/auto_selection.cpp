@@ -25,7 +25,7 @@ LANE void each_neighbour(Pool scored, Index row, int direction, int n_most, Real
 struct Rules {
   float same_frames, same_spreads;
   int n_neighbours;
-  float likely, least_s_minus_p, ample_room, odds_share;
+  float likely, least_s_minus_p, ample_room, p_odds, s_odds;
 };
 
 // A negative row gives a negative score.
@@ -44,14 +44,15 @@ LANE void write_detection(Pool scored, Index row, Index phase, Rules rules, Out 
   detection[kLane] = entry(scored, row, kLane), detection[kFrame] = onset, detection[kSpread] = spread;
   detection[kPhase] = to_real(phase), detection[kRoom] = maximum(room, 1.f);
   score = minimum(score, 1.f);
-  detection[kScore] = where(row >= 0, rules.odds_share * score / (1.f - (1.f - rules.odds_share) * score), -1.f);
+  const Real odds = where(phase > 0, splat(rules.s_odds), splat(rules.p_odds));
+  detection[kScore] = where(row >= 0, odds * score / (odds * score + (1.f - score)), -1.f);
 }
 
 // A lane is one candidate.
 KERNEL(auto_every_arrival, Pool scored, float same_frames, float same_spreads, int n_neighbours, float likely,
-       float least_s_minus_p, float ample_room, float odds_share, float p_apart, float s_apart, float threshold,
-       Out detection, IntOut kept) {
-  const Rules rules{same_frames, same_spreads, n_neighbours, likely, least_s_minus_p, ample_room, odds_share};
+       float least_s_minus_p, float ample_room, float p_odds, float s_odds, float p_apart, float s_apart,
+       float threshold, Out detection, IntOut kept) {
+  const Rules rules{same_frames, same_spreads, n_neighbours, likely, least_s_minus_p, ample_room, p_odds, s_odds};
   const Index row = this_lane();
   const Index phase = where(entry(scored, row, kSProbability) > entry(scored, row, kPProbability), 1, 0);
   write_detection(scored, row, phase, rules, detection);
@@ -79,9 +80,9 @@ LANE Index first_row(Pool scored, Index lane) {
 
 // A lane is one trace. `open` is the merit of the best P so far, and `best` that of the best event.
 KERNEL(auto_best_pair, Pool scored, float same_frames, float same_spreads, int n_neighbours, float likely,
-       float least_s_minus_p, float ample_room, float odds_share, float no_s, float per_frame, float per_p,
-       float per_level, Out detections) {
-  const Rules rules{same_frames, same_spreads, n_neighbours, likely, least_s_minus_p, ample_room, odds_share};
+       float least_s_minus_p, float ample_room, float p_odds, float s_odds, float no_s, float per_frame,
+       float per_p, float per_level, Out detections) {
+  const Rules rules{same_frames, same_spreads, n_neighbours, likely, least_s_minus_p, ample_room, p_odds, s_odds};
   const Index end = first_row(scored, this_lane() + 1);
   Real open = splat(-1e30f), best = open, previous = splat(0.f);
   Index open_p = splat(-1), best_p = open_p, best_s = open_p;

@@ -9,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator, SerializationInfo
 from gpupick._errors import GpupickError
 from gpupick._kernels import Array, namespace
 from gpupick.pickers._base import Picker
-from gpupick.pickers._block import Block, Onsets
+from gpupick.pickers._block import Block, Onsets, P, S
 from gpupick.pickers._settings import Band, Share
 from gpupick.pickers._station.candidates import find_candidates, mask_steady_noise, onset_contrast
 from gpupick.pickers._station.direction import with_back_azimuth
@@ -110,8 +110,8 @@ class StationPicker(Picker):
         xp, (contrast, scored) = namespace(block.live), self._scored(block)
         lane, frame = scored.lane.astype(np.int32), scored.frame.astype(np.int32)
         curves = {"contrast": contrast, "P": xp.zeros_like(contrast), "S": xp.zeros_like(contrast)}
-        curves["P"][lane, frame] = as_score(scored.p_probability)
-        curves["S"][lane, frame] = as_score(scored.s_probability)
+        curves["P"][lane, frame] = as_score(scored.p_probability, P)
+        curves["S"][lane, frame] = as_score(scored.s_probability, S)
         frames = xp.arange(block.n_samples) // scale_of(self.band, block.rate).frame
         frames = xp.minimum(frames, contrast.shape[1] - 1)
         return {name: curve[:, frames] for name, curve in curves.items()}

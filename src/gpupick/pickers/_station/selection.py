@@ -17,8 +17,9 @@ _MERIT = {"no_s": 0.05, "per_frame": 0.0005, "per_p": 1.0, "per_level": 0.15}
 # An S is not timed on the sharper onset of a likely P just before it, nor a P on its S: they stay so many
 # frames apart. Without such a neighbour there is more room than the refiner searches.
 _LIKELY, _LEAST_S_MINUS_P, _AMPLE_ROOM = 0.4, 2.0, 100.0
-# Events are rarer in real records than in the training scenes, so a score has only this share of the odds.
-_ODDS_SHARE = 1.0
+# A score has so many times the scorer's odds. Real P are less plain than those of the training scenes, and
+# more real bursts look like an S.
+_P_ODDS, _S_ODDS = 1.25, 0.6
 _RULES = {
     "same_frames": _SAME_FRAMES,
     "same_spreads": _SAME_SPREADS,
@@ -26,12 +27,14 @@ _RULES = {
     "likely": _LIKELY,
     "least_s_minus_p": _LEAST_S_MINUS_P,
     "ample_room": _AMPLE_ROOM,
-    "odds_share": _ODDS_SHARE,
+    "p_odds": _P_ODDS,
+    "s_odds": _S_ODDS,
 }
 
 
-def as_score(probability: Array) -> Array:
-    return _ODDS_SHARE * probability / (1 - (1 - _ODDS_SHARE) * probability)
+def as_score(probability: Array, phase: int | np.ndarray) -> Array:
+    odds = _P_ODDS + (_S_ODDS - _P_ODDS) * phase
+    return odds * probability / (odds * probability + (1 - probability))
 
 
 def every_arrival(scored: Scored, threshold: float) -> Detections:
@@ -108,6 +111,6 @@ def _detections(scored: Scored, rows: np.ndarray, phase: np.ndarray) -> Detectio
         bounds &= _probability(scored, other[rows], np.where(phase == S, P, S)) > _LIKELY
         room[bounds] = np.minimum(room, np.abs(onset[other[rows]] - onset[rows]) - _LEAST_S_MINUS_P)[bounds]
     chosen = Scored(scored.rows[rows.clip(0)])
-    score = np.where(rows < 0, -1, as_score(score.clip(0, 1)))
+    score = np.where(rows < 0, -1, as_score(score.clip(0, 1), phase))
     columns = [chosen.lane, chosen.frame + chosen.shift, chosen.spread, phase, score, room.clip(1)]
     return Detections(np.stack(columns, axis=1, dtype=np.float32))
