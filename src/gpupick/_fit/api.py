@@ -55,7 +55,7 @@ def fit(
 ) -> FitReport:
     """Adapt the weights of `auto` to a network's own bulletin.
 
-    A few hundred reviewed picks are enough, and the fit takes about a minute on one core. The bulletin
+    A few hundred reviewed picks are enough, and the fit takes under a minute on one core. The bulletin
     may be incomplete, hold some wrong picks and have a bias of its own, which the new weights adopt.
     A quarter of its events are withheld to score the result. Only windows around the picks are read.
     It needs PyTorch, from the `fit` extra; picking with the file, by `pick(data, weights=path)`, does not.
