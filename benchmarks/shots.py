@@ -44,7 +44,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path)
     data = parser.parse_args().data
-    warnings.filterwarnings("ignore", "auto skipped", gpupick.GpupickWarning)
+    warnings.simplefilter("ignore", gpupick.GpupickWarning)  # of dead and clipped geophones
     surveys = (
         {path.stem: read_survey(path) for path in sorted(data.glob("arrays/shots*.npz"))} if data else {}
     )

@@ -64,8 +64,10 @@ def scipy_triggers(x, rate):
 def on_a_fibre(rate, n_channels, target):
     fibre, onsets = inputs.time_major_fibre(rate, n_channels)
     few = np.ascontiguousarray(fibre[:: n_channels // 32])
-    return Race(
-        picking(f"`auto` on a time-major fibre, {rate:,g} Hz", fibre, sampling_rate=rate),
+    ours = picking(f"`auto` on a time-major fibre, {rate:,g} Hz", fibre, sampling_rate=rate)
+    yield Race(ours, picking("the same with `neighbors=0`", fibre, sampling_rate=rate, neighbors=0), 0.4)
+    yield Race(
+        ours,
         Side("SciPy band-pass, ObsPy STA/LTA and trigger", partial(scipy_triggers, few, rate), few.size),
         target,
         finds(onsets, n_samples=rate),
@@ -86,8 +88,8 @@ def races():
         1,
         finds(onsets),
     )
-    yield on_a_fibre(100, 2000, 1)
-    yield on_a_fibre(1000, 1000, 5)
+    yield from on_a_fibre(100, 2000, 1)
+    yield from on_a_fibre(1000, 1000, 5)
     yield Race(
         picking("`swt_kurtosis`, event mode", section, "swt_kurtosis", "event"),
         Side("`pywt.swt` and pandas' kurtosis", partial(kurtosis_picks, section[:256]), section[:256].size),
