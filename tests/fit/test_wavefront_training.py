@@ -26,7 +26,7 @@ def scene_of(*waves):
     """Each wave is a phase, an onset on the first trace, and an amplitude on each of 96 traces."""
     x, arrivals = noise(96, 192 * FRAME), []
     for phase, first, amplitudes in waves:
-        arrivals.append(events.Arrival(phase, first + 0.5 * np.arange(96)))
+        arrivals.append(events.Arrival(phase, first + 0.5 * np.arange(96), np.full(96, amplitudes)))
         since = (np.arange(x.shape[1]) - arrivals[-1].onsets[:, None]).clip(0)
         x += np.reshape(amplitudes, (-1, 1)) * np.sin(0.5 * since) * np.exp(-since / 40)
     subarrays, recorded = Subarrays(4, 0, np.arange(96) / 4), np.ones((96, 192), np.float32)

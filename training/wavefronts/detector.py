@@ -14,8 +14,11 @@ from gpupick.pickers._wavefronts.network import DETECTOR, PER_SLOWNESS, POOLING,
 from gpupick.pickers._wavefronts.scale import FRAME
 from training.wavefronts.scenes import Scene
 
-# The least rise of the features along a wavefront that shows it: in a beam, and in pooled energy.
-_VISIBLE = np.repeat([0.15, 0.07], 3)[:, None]
+# The least rise of the features along a wavefront that shows it: in a beam, and in pooled energy. Noise often
+# rises as far, so the wave must also be there: this many times the noise, in a perfect beam.
+_VISIBLE, _LEAST_LEVEL = np.repeat([0.11, 0.06], 3)[:, None], 3.0
+# A P tells an S for what it is where it rises so many times further, on this many subarrays.
+_PLAIN, _N_PLAIN = 1.7, 4
 
 
 class Example(NamedTuple):
@@ -31,12 +34,13 @@ def features_of(scene: Scene) -> np.ndarray:
 def labels(scene: Scene, features: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """For each arrival its phase, and for each subarray its time and whether it shows there."""
     shows_p = False
-    for phase, onsets in scene.arrivals:
-        times = onsets.reshape(len(scene.subarrays), -1).mean(axis=1)
-        visible = _visible(features, times) & (times > 0) & (times < (features.shape[2] - 1) * FRAME)
+    for phase, *per_trace in scene.arrivals:
+        times, levels = (x.reshape(len(scene.subarrays), -1).mean(axis=1) for x in per_trace)
+        is_there = levels * np.sqrt((2 * beams.REACH + 1) * scene.subarrays.size) > _LEAST_LEVEL
+        rise = _rise(features, times) * is_there * (times > 0) * (times < (features.shape[2] - 1) * FRAME)
         # Where the P is lost in the noise nothing tells an S for what it is, and it counts as a P.
-        shows_p = visible.any() if phase == 0 else shows_p
-        yield phase * shows_p, times, visible
+        shows_p = (rise > _PLAIN).sum() >= _N_PLAIN if phase == 0 else shows_p
+        yield phase * shows_p, times, (rise > 1) & bool(phase or shows_p or (rise > 1).mean() > 0.5)
 
 
 def example(scene: Scene) -> Example:
@@ -54,8 +58,8 @@ def example(scene: Scene) -> Example:
     return Example(features.transpose(1, 0, 2).astype(np.float16), targets.astype(np.float16))
 
 
-def _visible(features: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Where energy rises along a wavefront. A label that nothing shows would teach the network to guess."""
+def _rise(features: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Along a wavefront, over `_VISIBLE`. A label that nothing shows would teach the network to guess."""
     frames = (np.rint(times / FRAME).astype(int)[:, None] + np.arange(-7, 9)).clip(0, features.shape[2] - 1)
     near = np.take_along_axis(features, frames[:, None], axis=2)
     ends = np.cumsum([sum(scan.n_groups for scan in scans) for scans in beams.SCANS])
@@ -66,12 +70,12 @@ def _visible(features: np.ndarray, times: np.ndarray) -> np.ndarray:
     counts = (has_data[:, :7].sum(axis=1) >= 2) & has_data[:, 9]
 
     def along(x):
-        return ndimage.gaussian_filter1d(x * counts, 2.0, mode="constant")
+        return ndimage.gaussian_filter1d(x * counts, 2.5, mode="constant")
 
     # Limited, so that a strong stretch does not vouch for a silent one beside it.
     afters = [levels[..., after].mean(axis=2) for after in (slice(7, 11), slice(9, 16))]
-    rises = [along(np.minimum(after - before, 3 * _VISIBLE)) for after in afters]
-    return (np.maximum(*rises) > _VISIBLE * along(np.ones(len(times))).clip(0.1)).any(axis=0)
+    rises = [along(np.minimum(after - before, 4 * _VISIBLE)) for after in afters]
+    return (np.maximum(*rises) / (_VISIBLE * along(np.ones(len(times))).clip(0.1))).max(axis=0)
 
 
 def mirrored(features: torch.Tensor, targets: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:

@@ -24,6 +24,7 @@ from training.wavefronts.waves import (
 class Arrival(NamedTuple):
     phase: int
     onsets: np.ndarray  # (trace,)
+    levels: np.ndarray  # (trace,): its amplitude over that of the steady noise
 
 
 class Recorded(NamedTuple):
@@ -135,7 +136,8 @@ def add_event(
                 s_onsets,
                 unit * p_level * p_pattern,
             )
-        return [Arrival(0, p_onsets), Arrival(1, s_onsets)]
+        levels = p_level * np.abs(p_pattern)
+        return [Arrival(0, p_onsets, levels), Arrival(1, s_onsets, 3 * levels)]
 
     s_frequency, unit = frequency * log_uniform(rng, 0.35, 1.2), noise_at(frequency)
     p_weights, s_weights = np.array([1, *rng.uniform(0.1, 0.8, 2)]), np.array([rng.uniform(0.2, 0.8), 1, 0.8])
@@ -171,7 +173,8 @@ def add_event(
         for _ in range(rng.poisson(1.2 if site.is_borehole else 0.5)):  # from below, with the slowness of P
             onsets = p_onsets + (s_onsets - p_onsets).min() * rng.uniform(0.15, 0.9)
             _add_phase(rng, traces, site, onsets, p_amplitudes * log_uniform(rng, 0.2, 1.5), frequency, 40)
-    return [Arrival(0, p_onsets)] + [Arrival(1, s_onsets)] * has_s
+    s_levels = s_level * np.abs(s_pattern) * unit / noise_at(s_frequency)
+    return [Arrival(0, p_onsets, p_level * np.abs(p_pattern)), Arrival(1, s_onsets, s_levels)][: 1 + has_s]
 
 
 def _fading(rng: Generator, along: np.ndarray, interface: int) -> np.ndarray:

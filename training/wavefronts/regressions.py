@@ -33,7 +33,7 @@ def example(scene: Scene) -> Example:
         x[kept[np.lexsort((expected.onset[kept], expected.lane[kept]))]] for x in expected
     )
     trace, phase = trace.astype(np.int64), np.full(len(trace), -1)
-    for (_, onsets), (named, *_) in zip(scene.arrivals, labels(scene, features), strict=True):
+    for (_, onsets, _), (named, *_) in zip(scene.arrivals, labels(scene, features), strict=True):
         phase[np.abs(onsets[trace] - time) <= _TOLERANCE] = named
     front = linked(trace, time, subarrays.positions, subarrays.size) if len(trace) else trace
     probability = np.stack([arrivals.p_probability, arrivals.s_probability], axis=1)[arrival].clip(0, 1)

@@ -16,7 +16,7 @@ from training.wavefronts.waves import log_uniform, smooth
 
 # (subarrays, frames): wide scenes show whole wavefronts, and long ones an S far behind its P.
 WIDE, LONG = (28, 192), (14, 576)
-_SIZES = {1: 0.15, 2: 0.15, 3: 0.1, 4: 0.15, 6: 0.1, 8: 0.28, 16: 0.07}
+_SIZES = {1: 0.13, 2: 0.12, 4: 0.2, 6: 0.13, 8: 0.14, 12: 0.16, 16: 0.12}
 
 
 class Scene(NamedTuple):
@@ -54,10 +54,10 @@ class Scenes:
         recorded, first = _recorded(rng, n_traces, n_frames, size)
         site, arrivals = Site.drawn(rng, along, size), []
         for _ in range(rng.choice(4, p=[0.15, 0.68, 0.14, 0.03])):
-            early = first and rng.random() < 0.6
+            early = first and rng.random() < 0.7
             p_time = first * FRAME + rng.uniform(20, 200) if early else rng.uniform(-0.04, 0.65) * n
             arrivals += add_event(rng, x, site, p_time, min(0.7 * n, 3400), noise_at, self.records)
-        has_traffic = rng.random() < (0.35 if arrivals else 0.9)
+        has_traffic = rng.random() < (0.3 if arrivals else 0.9)
         for traces in x:
             add_ambient_waves(rng, traces, along, noise_at)
             if has_traffic:
