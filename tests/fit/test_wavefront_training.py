@@ -17,7 +17,7 @@ from gpupick.pickers._wavefronts.subarrays import Subarrays
 torch = pytest.importorskip("torch", reason="fitting needs PyTorch, from the `training` extra")
 pytest.importorskip("numba", reason="generating wavefields needs Numba, from the `training` extra")
 with patch.object(sys, "path", [str(Path(__file__).parents[2]), *sys.path]):
-    from training.wavefronts import detector, events, fit, noises, regressions, scenes, timer
+    from training.wavefronts import detector, events, fit, noises, scorer, scenes, timer
 
 pytestmark = pytest.mark.xdist_group("wavefront training")
 
@@ -70,10 +70,10 @@ def test_descent_on_generated_scenes_lowers_the_loss():
     assert detector.loss(model.train()(features), targets).item() < 0.8 * before
 
 
-def test_the_regressions_tell_real_from_false_and_s_from_p():
-    fronts, line, phase = example = regressions.example(scene_of((0, 400, 10), (1, 800, 20)))
+def test_the_scorer_tell_real_from_false_and_s_from_p():
+    fronts, line, phase = example = scorer.example(scene_of((0, 400, 10), (1, 800, 20)))
     assert np.bincount(phase[phase >= 0]).tolist() == [96, 96]
-    with patch.object(scoring, "fitted", lambda: regressions.fitted([example])):
+    with patch.object(scoring, "fitted", lambda: scorer.fitted([example])):
         real, is_s = scoring.probabilities(fronts, line)
     assert ((real > 0.5) == (phase >= 0)).all()
     assert ((is_s > 0.5) == (phase == 1))[phase >= 0].all()

@@ -14,7 +14,7 @@ import torch
 from tqdm import tqdm, trange
 
 from gpupick.pickers._wavefronts import network
-from training.wavefronts import detector, regressions, timer
+from training.wavefronts import detector, scorer, timer
 from training.wavefronts.scenes import Scenes
 
 WEIGHTS = Path(network.__file__).with_name("weights.npz")
@@ -96,9 +96,9 @@ def main() -> None:
     descend(model, timer_losses(model, examples), args.steps // 4, _LEARNING_RATE)
     save(layers_of(model))
 
-    unseen = range(unseen.stop, unseen.stop + args.scenes // 16)
-    wide = [regressions.example(scenes(seed, 1 + seed % 4)) for seed in tqdm(unseen, desc="scenes")]
-    save(regressions.fitted(wide))
+    unseen = range(unseen.stop, unseen.stop + args.scenes // 8)
+    wide = [scorer.example(scenes(seed, 1 + seed % 4)) for seed in tqdm(unseen, desc="scenes")]
+    save(scorer.fitted(wide))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from gpupick.pickers._wavefronts.scale import FRAME
 # An emergent one is spread further, so the highest peak within the wide reach gathers all that lies there.
 _REACH, _WIDE_REACH = 4, 8
 # Blocks report an arrival from this probability on, for its wavefront may vouch for it.
-CANDIDATE = 0.1
+CANDIDATE = 0.05
 
 
 class Arrivals(NamedTuple):

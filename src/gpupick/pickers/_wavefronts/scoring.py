@@ -1,6 +1,6 @@
 """The probability that an arrival is real, and that its wavefront is an S, from the wavefront as a whole.
 
-The detector sees a few subarrays at a time. Two logistic regressions, which `training/wavefronts` fits, add
+The detector sees a few subarrays at a time. Two small perceptrons, which `training/wavefronts` fits, add
 what it cannot see: how far a wavefront goes, and which others come before and after it.
 """
 
@@ -17,7 +17,9 @@ from gpupick.pickers._wavefronts.subarrays import Line
 # A block reports a phase of an arrival from this share of its probability on.
 LEAST_SHARE = 0.02
 # Subarrays on either side, over which the detector's probabilities are averaged.
-_NEAR, _FAR = 2, 16
+_REACHES = (2, 12, 32)
+# The probability from which an arrival counts in the order of others.
+_LIKELY = 0.25
 # Working samples: the longest time from a P to its S.
 _LONGEST_LAG = 400 * FRAME
 # Two wavefronts that cross this many of the same subarrays are in order.
@@ -35,40 +37,58 @@ class Fronts(NamedTuple):
 
 def probabilities(fronts: Fronts, line: Line) -> tuple[np.ndarray, np.ndarray]:
     """For each arrival: that it is real, and that it is an S."""
-    real = _regression(arrival_cues(fronts, line), fitted()["is_real"])
-    return real, _regression(phase_cues(fronts, real, line), fitted()["is_s"])[fronts.front]
+    of_arrivals, of_fronts = cues(fronts, line)
+    return _perceptron(of_arrivals, "is_real"), _perceptron(of_fronts, "is_s")[fronts.front]
 
 
-def _regression(cues: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-    # A matrix product would round by the number of rows.
-    return expit(sum(cue * weight for cue, weight in zip(cues, weights, strict=False)) + weights[-1])
+def _perceptron(inputs: list[np.ndarray], name: str) -> np.ndarray:
+    """Weights have a row for each input, then one of biases. A matrix product would round by the table's size."""
+    hidden, output = fitted()[f"{name}_hidden"], fitted()[f"{name}_output"][:, 0]
+    total = output[-1]
+    for weights, weight in zip(hidden.T, output[:-1], strict=True):
+        unit = sum(x * w for x, w in zip(inputs, weights[:-1], strict=True)) + weights[-1]
+        total = total + weight * np.maximum(unit, 0)
+    return expit(total)
 
 
-def arrival_cues(fronts: Fronts, line: Line) -> list[np.ndarray]:
-    """The probability nearby and far along the wavefront, and the share of the line there that it covers."""
-    either, reach = fronts.probability.sum(axis=1).clip(0, 1), _FAR * line.size
-    near, far = Along(fronts.front, _NEAR * line.size), Along(fronts.front, reach)
-    n_traces = np.minimum(fronts.trace + reach + 1, len(line.along)) - np.maximum(fronts.trace - reach, 0)
-    means = [logit(each.mean(either).clip(0.01, 0.95)) for each in (near, far)]
-    return [*means, np.log((far.sum(either) / n_traces).clip(0.005, 1))]
+def cues(fronts: Fronts, line: Line) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Those of each arrival, and those of each wavefront, which are among the former."""
+    trace, _, front, probability = fronts
+    either, means, shares = probability.sum(axis=1).clip(0, 1), [], []
+    for reach in (n * line.size for n in _REACHES):
+        along = Along(front, reach)
+        n_traces = np.minimum(trace + reach + 1, len(line.along)) - np.maximum(trace - reach, 0)
+        means.append(along.mean(either))
+        shares.append(np.minimum((along.end - along.begin) / n_traces, 1))
+    vote = _vote(fronts)
+    of_fronts = [vote, *_order(fronts, vote, means[1] * np.sqrt(shares[1]) > _LIKELY, line.size)]
+    of_arrivals = [*(logit(x.clip(0.01, 0.95)) for x in means), *map(np.log, shares[1:])]
+    of_arrivals += [np.full(len(trace), np.log(min(len(line.along) / line.size, 2 * _REACHES[-1])))]
+    return _single([*of_arrivals, *(x[front] for x in of_fronts)]), _single(of_fronts)
 
 
-def phase_cues(fronts: Fronts, real: np.ndarray, line: Line) -> list[np.ndarray]:
-    """For each wavefront: the vote of its arrivals, and whether a P or an S comes next before and after it.
+def _single(arrays: list[np.ndarray]) -> list[np.ndarray]:
+    return [x.astype(np.float32) for x in arrays]
 
-    The votes are log-odds, so a stretch that is sure outweighs a longer one that guesses.
-    """
-    trace, time, front, probability = fronts
-    p, s = np.maximum(probability, 0.5 * LEAST_SHARE * probability.sum(axis=1, keepdims=True) + 1e-30).T
-    vote = np.bincount(front, (p + s) ** 2 * np.log(s / p)) / np.bincount(front, (p + s) ** 2)
 
-    likely = np.flatnonzero(real > 0.5)
-    follows = (np.diff(trace[likely]) == 0) & (np.diff(time[likely]) < _LONGEST_LAG)
-    earlier, later = front[likely[:-1][follows]], front[likely[1:][follows]]
-    enough = np.bincount(front).clip(max=_IN_ORDER * line.size)
-    order = [
-        np.minimum(np.bincount(own, expit(sign * 2 * vote[other]), len(vote)) / enough, 1)
-        for own, other in ((later, earlier), (earlier, later))
-        for sign in (-1, 1)
-    ]
-    return [vote, *order]
+def _vote(fronts: Fronts) -> np.ndarray:
+    """Each wavefront's log-odds of S. A stretch that is sure outweighs a longer one that guesses."""
+    least = 0.5 * LEAST_SHARE * fronts.probability.sum(axis=1, keepdims=True) + 1e-30
+    p, s = np.maximum(fronts.probability, least).T
+    return np.bincount(fronts.front, (p + s) ** 2 * np.log(s / p)) / np.bincount(fronts.front, (p + s) ** 2)
+
+
+def _order(fronts: Fronts, vote: np.ndarray, is_likely: np.ndarray, size: int) -> list[np.ndarray]:
+    """For each wavefront, from 0 to 1: whether the likely arrival before it is a P or an S, and that after it."""
+    trace, time, front, _ = fronts
+    likely, own = np.flatnonzero(is_likely), np.arange(len(trace))
+    enough, order = np.bincount(front).clip(max=_IN_ORDER * size), []
+    if not len(likely):
+        return [np.zeros(len(vote))] * 4
+    for place in (np.searchsorted(likely, own) - 1, np.searchsorted(likely, own, "right")):
+        other = likely[place.clip(0, len(likely) - 1)]
+        counts = (place >= 0) & (place < len(likely)) & (trace[other] == trace)
+        counts &= np.abs(time[other] - time) < _LONGEST_LAG
+        is_s = expit(2 * vote)[front[other]]
+        order += [np.minimum(np.bincount(front, counts * x) / enough, 1) for x in (1 - is_s, is_s)]
+    return order

@@ -1,9 +1,9 @@
-"""Fits the two logistic regressions of `_wavefronts/scoring.py`, on what the networks find in wide scenes."""
+"""Fits the perceptrons of `_wavefronts/scoring.py`, on what the detector finds in wide scenes."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import torch
 
 from gpupick.pickers._wavefronts import scoring, timing
 from gpupick.pickers._wavefronts.arrivals import CANDIDATE, arrivals_of, summed_probabilities
@@ -16,6 +16,8 @@ from training.wavefronts.scenes import Scene
 
 # Working samples: a pick this near to a true onset is real.
 _TOLERANCE = 4 * FRAME
+# On large weights. The arrivals of one wavefront repeat each other, so there are fewer examples than it seems.
+_PENALTY = 3e-4
 
 
 class Example(NamedTuple):
@@ -43,24 +45,33 @@ def example(scene: Scene) -> Example:
 
 def fitted(examples: list[Example]) -> dict[str, np.ndarray]:
     """Each subarray counts once, whatever its size."""
-    examples = [each for each in examples if len(each.phase)]
-    phase = np.concatenate([each.phase for each in examples])
-    weight = np.concatenate([np.full(len(each.phase), 1 / each.line.size) for each in examples])
-    cues = [np.column_stack(scoring.arrival_cues(fronts, line)) for fronts, line, _ in examples]
-    is_real = _regression(np.concatenate(cues), phase >= 0, weight)
-    cues = [
-        np.column_stack(scoring.phase_cues(fronts, expit(x @ is_real[:-1] + is_real[-1]), line))[fronts.front]
-        for x, (fronts, line, _) in zip(cues, examples, strict=True)
-    ]
-    return {"is_real": is_real, "is_s": _regression(np.concatenate(cues), phase == 1, weight * (phase >= 0))}
+    real, phases, truth = [], [], []
+    for fronts, line, phase in examples:
+        if len(phase):
+            of_arrivals, of_fronts = scoring.cues(fronts, line)
+            once = fronts.trace % line.size == 0
+            real.append(np.column_stack(of_arrivals)[once])
+            phases.append(np.column_stack(of_fronts)[fronts.front[once]])
+            truth.append(phase[once])
+    real, phases, truth = (np.concatenate(each) for each in (real, phases, truth))
+    return _perceptron("is_real", real, truth >= 0, 12) | _perceptron(
+        "is_s", phases[truth >= 0], truth[truth >= 0] == 1, 4
+    )
 
 
-def _regression(cues: np.ndarray, truth: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """By Newton's method. The bias comes last."""
-    x = np.column_stack([cues, np.ones(len(cues))])
-    coefficients = np.zeros(x.shape[1])
-    for _ in range(12):
-        p = expit(x @ coefficients)
-        curvature = (x.T * weight * p * (1 - p)) @ x + np.eye(x.shape[1])
-        coefficients += np.linalg.solve(curvature, x.T @ (weight * (truth - p)) - coefficients)
-    return coefficients
+def _perceptron(name: str, cues: np.ndarray, truth: np.ndarray, n_hidden: int) -> dict[str, np.ndarray]:
+    torch.manual_seed(0)
+    x, y = torch.from_numpy(cues), torch.from_numpy(truth).float()
+    layers = {"hidden": torch.nn.Linear(x.shape[1], n_hidden), "output": torch.nn.Linear(n_hidden, 1)}
+    model = torch.nn.Sequential(layers["hidden"], torch.nn.ReLU(), layers["output"])
+    optimiser = torch.optim.LBFGS(model.parameters(), max_iter=200, line_search_fn="strong_wolfe")
+
+    def loss() -> torch.Tensor:
+        optimiser.zero_grad()
+        entropy = torch.nn.functional.binary_cross_entropy_with_logits(model(x)[:, 0], y)
+        total = entropy + _PENALTY * sum(layer.weight.square().sum() for layer in layers.values())
+        total.backward()
+        return total
+
+    optimiser.step(loss)
+    return {f"{name}_{key}": torch.vstack([x.weight.T, x.bias]).detach().numpy() for key, x in layers.items()}
