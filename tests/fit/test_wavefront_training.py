@@ -17,7 +17,7 @@ from gpupick.pickers._wavefronts.subarrays import Subarrays
 torch = pytest.importorskip("torch", reason="fitting needs PyTorch, from the `training` extra")
 pytest.importorskip("numba", reason="generating wavefields needs Numba, from the `training` extra")
 with patch.object(sys, "path", [str(Path(__file__).parents[2]), *sys.path]):
-    from training.wavefronts import detector, events, fit, noises, scorer, scenes, timer
+    from training.wavefronts import detector, events, fit, noises, scenes, scorer, timer
 
 pytestmark = pytest.mark.xdist_group("wavefront training")
 

@@ -16,7 +16,7 @@ from training.wavefronts.scenes import Scene
 
 # Working samples: a pick this near to a true onset is real.
 _TOLERANCE = 4 * FRAME
-# On large weights. The arrivals of one wavefront repeat each other, so there are fewer examples than it seems.
+# On large weights. The arrivals of a wavefront repeat each other, so the examples are fewer than they seem.
 _PENALTY = 3e-4
 
 

@@ -42,7 +42,7 @@ def probabilities(fronts: Fronts, line: Line) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _perceptron(inputs: list[np.ndarray], name: str) -> np.ndarray:
-    """Weights have a row for each input, then one of biases. A matrix product would round by the table's size."""
+    """Summed term by term, because a matrix product would round by the size of the table."""
     hidden, output = fitted()[f"{name}_hidden"], fitted()[f"{name}_output"][:, 0]
     total = output[-1]
     for weights, weight in zip(hidden.T, output[:-1], strict=True):
@@ -79,7 +79,7 @@ def _vote(fronts: Fronts) -> np.ndarray:
 
 
 def _order(fronts: Fronts, vote: np.ndarray, is_likely: np.ndarray, size: int) -> list[np.ndarray]:
-    """For each wavefront, from 0 to 1: whether the likely arrival before it is a P or an S, and that after it."""
+    """For each wavefront, from 0 to 1: that a P comes next before it, an S before, a P after, an S after."""
     trace, time, front, _ = fronts
     likely, own = np.flatnonzero(is_likely), np.arange(len(trace))
     enough, order = np.bincount(front).clip(max=_IN_ORDER * size), []
