@@ -57,25 +57,27 @@ class Site:
     along: np.ndarray
     size: int
     is_borehole: bool
+    is_quiet: bool  # nothing but steady noise, in which the weakest waves show
     statics: np.ndarray
     coupling: np.ndarray  # gain and polarity
     coherence: float  # of a direct wave, in subarrays
 
     @classmethod
-    def drawn(cls, rng: Generator, along: np.ndarray, size: int) -> "Site":
-        is_borehole = rng.random() < 0.45
+    def drawn(cls, rng: Generator, along: np.ndarray, size: int, is_quiet: bool) -> "Site":
+        is_borehole = is_quiet or rng.random() < 0.42
         rough = rng.random() * (0.25 if is_borehole else 1) * (rng.random() < 0.8)
         statics = rough * (
             rng.uniform(0, 6) * smooth(rng, along, log_uniform(rng, 1, 6))
             + rng.uniform(0, 4) * rng.random() * smooth(rng, along, log_uniform(rng, 0.5, 4) / size)
         )
+        if rng.random() < 0.14:  # geophones, each planted by itself
+            statics += rng.normal(0, rng.uniform(0.5, 4), len(along))
         coupling = np.exp(rough * rng.uniform(0, 0.8) * smooth(rng, along, log_uniform(rng, 0.2, 4)))
         if not is_borehole and rng.random() < 0.45:
             coupling *= np.sign(smooth(rng, along, log_uniform(rng, 0.1, 12)))
         coherent = is_borehole or rng.random() < 0.4
-        return cls(
-            along, size, is_borehole, statics, coupling, 1e3 if coherent else log_uniform(rng, 0.3 / size, 20)
-        )
+        coherence = 1e3 if coherent else log_uniform(rng, 0.3 / size, 20)
+        return cls(along, size, is_borehole, is_quiet, statics, coupling, coherence)
 
 
 def travel_times(rng: Generator, site: Site) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +88,7 @@ def travel_times(rng: Generator, site: Site) -> tuple[np.ndarray, np.ndarray]:
     slope = away / np.hypot(away, log_uniform(rng, 3, 60))
     if rng.random() < 0.4:  # a fibre that bends
         slope = np.cos(np.arccos(slope) + rng.uniform(0.2, 1.5) * smooth(rng, along, log_uniform(rng, 3, 20)))
-    if rng.random() < 0.04:  # a wave from straight below
+    if rng.random() < 0.09:  # a wave from straight below
         slope *= 0
     layers = np.exp(rng.uniform(0, 0.35) * smooth(rng, along, log_uniform(rng, 6, 30)))
     ratio = rng.uniform(1.55, 2.2) * layers ** rng.uniform(0, 1)
@@ -115,10 +117,12 @@ def add_event(
     p_level = (
         log_uniform(rng, 1.1 / np.sqrt(site.size), 6) if rng.random() < 0.62 else log_uniform(rng, 4, 300)
     )
+    if site.is_quiet and rng.random() < 0.6:
+        p_level = log_uniform(rng, 1.3, 6) / np.sqrt(site.size)
     p_level *= 100 if rng.random() < 0.03 else 1
     s_level = p_level * log_uniform(rng, 1, 10)
     p_pattern, s_pattern = (_radiation(rng, site) for _ in "PS")
-    has_s = rng.random() > 0.18
+    has_s = rng.random() > (0.45 if site.is_quiet else 0.2)
     if record:
         unit = noise_at(0.08)
         for component, traces in enumerate(x):
@@ -153,6 +157,8 @@ def add_event(
         _add_phase(rng, traces, site, p_onsets, p_amplitudes, frequency, p_coda, is_scattered)
         if has_s:
             _add_phase(rng, traces, site, s_onsets, s_amplitudes, s_frequency, s_coda, is_scattered)
+        if site.is_quiet and not has_s:
+            continue
         direct = [(p_onsets, p_amplitudes), (s_onsets, s_amplitudes)][: 1 + has_s]
         for _ in range(rng.poisson(2.2 if site.is_borehole else 0.4) * has_s):  # S to P, ahead of S
             interface = rng.integers(len(along))
@@ -208,14 +214,14 @@ def _add_phase(
     n, along, waves = x.shape[1], site.along, carrier(rng, frequency)
     emergent = rng.random() < (0.6 if is_scattered else 0.06 if site.is_borehole else 0.2)
     if site.coherence > 100 and not emergent:
-        wave = pulse(rng, frequency)
-        add_wave(x, wave, onsets - lead(wave), amplitudes)
+        wave, n_lead = pulse(rng, frequency)
+        add_wave(x, wave, onsets - n_lead, amplitudes)
         for _ in range(rng.poisson(1.5)):
             echo = rng.uniform(-0.6, 0.6) * np.exp(0.4 * smooth(rng, along, 10))
             add_wave(
                 x,
                 wave,
-                onsets - lead(wave) + rng.uniform(1 / frequency, 1 / frequency + coda),
+                onsets - n_lead + rng.uniform(1 / frequency, 1 / frequency + coda),
                 amplitudes * echo,
             )
     else:

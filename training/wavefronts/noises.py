@@ -132,7 +132,7 @@ def add_traffic(rng: Generator, x: np.ndarray, along: np.ndarray, size: int, noi
             waves = carrier(rng, frequency)
             add_scattered(rng, x, along, running, waves, time + slowness * away, amplitudes / 3, 2 / size, 0)
             continue
-        wave = pulse(rng, frequency)
+        wave, _ = pulse(rng, frequency)
         if rng.random() < 0.5:
             ringing = envelope(rng, n, 2, log_uniform(rng, 10, 120))
             wave = ringing * np.resize(carrier(rng, frequency), len(ringing))
@@ -146,8 +146,8 @@ def add_faults(rng: Generator, x: np.ndarray, size: int) -> None:
     n_traces, n = x.shape
     if rng.random() < 0.3:
         common = coloured(rng, 1, n) * log_uniform(rng, 0.2, 10)
-        if rng.random() < 0.25:
-            common *= np.exp(0.7 * smooth(rng, np.arange(n), log_uniform(rng, 100, 1000)))
+        if rng.random() < 0.15:
+            common *= np.exp(0.5 * smooth(rng, np.arange(n), log_uniform(rng, 100, 1000)))
         x += common * (1 + rng.uniform(0, 0.1) * smooth(rng, np.arange(n_traces), 60 * size))[:, None]
     for _ in range(rng.poisson(0.15)):
         start, length = rng.integers(n), rng.choice([1, 1, 2, 3, n])

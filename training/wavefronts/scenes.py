@@ -52,13 +52,13 @@ class Scenes:
             x *= np.exp(rng.uniform(0, 0.4) * smooth(rng, np.arange(n), log_uniform(rng, 300, 2000)))
 
         recorded, first = _recorded(rng, n_traces, n_frames, size)
-        site, arrivals = Site.drawn(rng, along, size), []
+        site, arrivals = Site.drawn(rng, along, size, rng.random() < 0.14), []
         for _ in range(rng.choice(4, p=[0.15, 0.68, 0.14, 0.03])):
             early = first and rng.random() < 0.7
             p_time = first * FRAME + rng.uniform(20, 200) if early else rng.uniform(-0.04, 0.65) * n
             arrivals += add_event(rng, x, site, p_time, min(0.7 * n, 3400), noise_at, self.records)
         has_traffic = rng.random() < (0.3 if arrivals else 0.9)
-        for traces in x:
+        for traces in () if site.is_quiet else x:
             add_ambient_waves(rng, traces, along, noise_at)
             if has_traffic:
                 add_traffic(rng, traces, along, size, noise_at)

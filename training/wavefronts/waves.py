@@ -42,25 +42,24 @@ def carrier(rng: Generator, frequency: float) -> np.ndarray:
     return (x / x.std()).astype(np.float32)
 
 
-def pulse(rng: Generator, frequency: float) -> np.ndarray:
-    """A few cycles that start from rest, with a peak of 1."""
-    t = np.arange(int(10 * FINE / frequency)) * frequency / FINE
-    if rng.random() < 0.35:  # as through a filter of zero phase
+def pulse(rng: Generator, frequency: float) -> tuple[np.ndarray, float]:
+    """A few cycles that start from rest, with a peak of 1, and the samples from their start to the onset."""
+    t, share = np.arange(int(10 * FINE / frequency)) * frequency / FINE, 0.3
+    if rng.random() < 0.35:  # as through a filter of zero phase, whose precursors an analyst passes over
         x = np.cos(2 * np.pi * t + rng.uniform(0, 7)) * np.exp(-(((t - 3) / log_uniform(rng, 0.3, 1)) ** 2))
+        share = 0.6
     elif rng.random() < 0.3:
-        x = (
-            np.sin(2 * np.pi * t)
-            * np.exp(-t / log_uniform(rng, 0.4, 3))
-            * (1 - np.exp(-t / log_uniform(rng, 0.01, 0.6)))
-        )
+        decay, rise = log_uniform(rng, 0.4, 3), log_uniform(rng, 0.01, 0.6)
+        x = np.sin(2 * np.pi * t) * np.exp(-t / decay) * (1 - np.exp(-t / rise))
     else:
         source = rng.standard_normal(len(t)) * np.exp(-t / log_uniform(rng, 0.05, 1.5))
         source[0] += rng.uniform(0, 6)
         x = band_limited(rng, source, frequency)
-    return (x / np.abs(x).max()).astype(np.float32)
+    x = (x / np.abs(x).max()).astype(np.float32)
+    return x, lead(x, share)
 
 
-def lead(wave: np.ndarray, share: float = 0.3) -> float:
+def lead(wave: np.ndarray, share: float) -> float:
     """The samples until a wave reaches `share` of its peak, which is where an analyst puts its onset."""
     return float(np.argmax(np.abs(wave) > share)) / FINE
 
