@@ -7,7 +7,7 @@ import torch
 
 from gpupick.pickers._wavefronts import scoring, timing
 from gpupick.pickers._wavefronts.arrivals import CANDIDATE, arrivals_of, summed_probabilities
-from gpupick.pickers._wavefronts.linking import linked
+from gpupick.pickers._wavefronts.linking import PER_TRACE, is_distinct, linked
 from gpupick.pickers._wavefronts.network import detect
 from gpupick.pickers._wavefronts.scale import FRAME
 from gpupick.pickers._wavefronts.subarrays import Line
@@ -30,15 +30,18 @@ def example(scene: Scene) -> Example:
     features, subarrays = features_of(scene), scene.subarrays
     arrivals = arrivals_of(summed_probabilities(detect(features, len(subarrays))), CANDIDATE, with_best=False)
     expected = timing.expected_onsets(arrivals, subarrays)
-    kept = np.flatnonzero(scene.recorded.any(axis=1)[expected.lane])
-    trace, arrival, time = (
-        x[kept[np.lexsort((expected.onset[kept], expected.lane[kept]))]] for x in expected
+    probability = np.stack([arrivals.p_probability, arrivals.s_probability], axis=1)[expected.arrival].clip(
+        0, 1
     )
-    trace, phase = trace.astype(np.int64), np.full(len(trace), -1)
+    keys = expected.lane.astype(np.int64) * PER_TRACE + expected.onset.astype(np.int64)
+    kept = np.argsort(keys)
+    kept = kept[scene.recorded.any(axis=1)[expected.lane[kept]]]
+    kept = kept[is_distinct(keys[kept], probability[kept], 1)]
+    trace, time, probability = expected.lane[kept].astype(np.int64), expected.onset[kept], probability[kept]
+    phase = np.full(len(trace), -1)
     for (_, onsets, _), (named, *_) in zip(scene.arrivals, labels(scene, features), strict=True):
         phase[np.abs(onsets[trace] - time) <= _TOLERANCE] = named
     front = linked(trace, time, subarrays.positions, subarrays.size) if len(trace) else trace
-    probability = np.stack([arrivals.p_probability, arrivals.s_probability], axis=1)[arrival].clip(0, 1)
     line = Line(subarrays.positions * subarrays.size, None, subarrays.size)
     return Example(scoring.Fronts(trace, time, front, probability), line, phase)
 

@@ -9,10 +9,24 @@ from gpupick.pickers._wavefronts.subarrays import STEEPEST
 
 # Working samples by which statics may part the onsets on two traces.
 _STATICS = 2.5 * FRAME
+# Working samples within which one trace has only one arrival of a phase.
+_CLOSE = 10 * FRAME
 # Subarrays: the longest stretch without picks that a wavefront crosses, and the length over which its slope
 # is taken there.
 _LONGEST_BREAK, _SLOPE_LENGTH = 8, 3
 PER_TRACE, _EXACT = 2**40, 2**20
+
+
+def is_distinct(keys: np.ndarray, probability: np.ndarray, factor: int) -> np.ndarray:
+    """False for the lesser of two close arrivals of one phase, which are two guesses at an emergent onset.
+
+    `keys` are `PER_TRACE * trace + sample`, in order, and `factor` samples make a working sample.
+    """
+    either, phase = probability.sum(axis=1), probability.argmax(axis=1)
+    first = np.flatnonzero((np.diff(keys) < _CLOSE * factor) & (np.diff(phase) == 0))
+    distinct = np.ones(len(keys), bool)
+    distinct[first + (either[first] >= either[first + 1])] = False
+    return distinct
 
 
 def linked(trace: np.ndarray, time: np.ndarray, along: np.ndarray, size: int) -> np.ndarray:

@@ -7,7 +7,7 @@ them. So blocks report every arrival as both phases, and this step, on the host,
 import numpy as np
 
 from gpupick.pickers._block import P, S
-from gpupick.pickers._wavefronts.linking import PER_TRACE, Along, linked
+from gpupick.pickers._wavefronts.linking import PER_TRACE, Along, is_distinct, linked
 from gpupick.pickers._wavefronts.scoring import Fronts, probabilities
 from gpupick.pickers._wavefronts.subarrays import Line
 
@@ -33,6 +33,8 @@ def wavefront_picks(
     row_of, probability = np.full((len(keys), 2), -1), np.zeros((len(keys), 2))
     row_of[arrival, rows["phase"]], probability[arrival, rows["phase"]] = np.arange(len(rows)), rows["score"]
 
+    kept = is_distinct(keys, probability, factor)
+    keys, row_of, probability = keys[kept], row_of[kept], probability[kept]
     trace, sample = np.divmod(keys, PER_TRACE)
     front = linked(trace, sample / factor, along / size, size)
     real, is_s = probabilities(Fronts(trace, sample / factor, front, probability), line)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from gpupick.pickers._wavefronts.linking import Along
+from gpupick.pickers._wavefronts.linking import PER_TRACE, Along
 from gpupick.pickers._wavefronts.network import fitted
 from gpupick.pickers._wavefronts.scale import FRAME
 from gpupick.pickers._wavefronts.subarrays import Line
@@ -38,7 +38,24 @@ class Fronts(NamedTuple):
 def probabilities(fronts: Fronts, line: Line) -> tuple[np.ndarray, np.ndarray]:
     """For each arrival: that it is real, and that it is an S."""
     of_arrivals, of_fronts = cues(fronts, line)
-    return _perceptron(of_arrivals, "is_real"), _perceptron(of_fronts, "is_s")[fronts.front]
+    real = _perceptron(of_arrivals, "is_real")
+    # On one component, nothing else tells a lone S from a P for sure, and a first arrival is mostly a P.
+    is_s = _perceptron(of_fronts, "is_s") * _follows_another(fronts, real > _LIKELY, line.size)
+    return real, is_s[fronts.front]
+
+
+def _follows_another(fronts: Fronts, is_likely: np.ndarray, size: int) -> np.ndarray:
+    """For each wavefront, whether a likely arrival comes before it, on its own stretch of line or the next."""
+    trace, time, front, _ = fronts
+    start = np.full(front.max() + 1, np.inf)
+    np.minimum.at(start, front, time)
+    stretch = trace // (_REACHES[1] * size) * PER_TRACE
+    likely = np.sort((stretch + time.astype(np.int64))[is_likely])
+    n_before = 0
+    for step in (-PER_TRACE, 0, PER_TRACE):
+        own = stretch + step + start[front].astype(np.int64)
+        n_before += np.searchsorted(likely, own - 2 * FRAME) - np.searchsorted(likely, own - _LONGEST_LAG)
+    return np.bincount(front, n_before) > 0
 
 
 def _perceptron(inputs: list[np.ndarray], name: str) -> np.ndarray:
