@@ -53,19 +53,26 @@ def other_fibres(data, **settings):
     n_p, n_s = within(picks, "P", 8.0, 8.9, 100), within(picks, "S", 27.5, 28.8, 100)
     opto = gpupick.pick(data / "formats/decimated_optodas.hdf5", mode="event", **settings)
     strain, onsets = mine_event(data)
-    clean = gpupick.pick(section(strain, 2000, 5.717 * np.arange(len(strain))), band=(20, 800), **settings)
-    amplitude = np.median(
+    amplitude = np.array(
         [trace[onset : onset + 60].std() for trace, onset in zip(strain, onsets, strict=True)]
     )
-    noisy = strain + 3 * amplitude * np.random.default_rng(0).standard_normal(strain.shape)
-    noisy = gpupick.pick(section(noisy, 2000, 5.717 * np.arange(len(strain))), band=(20, 800), **settings)
+
+    def mine(noise):
+        shares = []
+        for seed in range(5):
+            x = strain + noise * np.random.default_rng(seed).standard_normal(strain.shape)
+            picks = gpupick.pick(section(x, 2000, 5.717 * np.arange(len(x))), **settings)
+            shares.append(100 * share_near(picks, "P", onsets, TOLERANCE * 2000)[0] / len(x))
+        return np.mean(shares)
+
     return {
         "DASPy P": n_p / 5,
         "DASPy S": n_s / 5,
         "DASPy picks that are neither": 100 - 100 * (n_p + n_s) / len(picks),
         "OptoDAS P": within(opto, "P", 2.4, 3.4, 500) / 0.51,
-        "mine P": share_near(clean, "P", onsets, TOLERANCE * 2000)[0] / 2.25,
-        "mine P under noise": share_near(noisy, "P", onsets, TOLERANCE * 2000)[0] / 2.25,
+        "mine P": mine(0),
+        "under noise of three times each channel's P": mine(3 * amplitude[:, None]),
+        "under noise of three times the median P": mine(3 * np.median(amplitude)),
     }
 
 
@@ -106,12 +113,12 @@ def calibration():
         data, onsets = gpupick.synthetic.das_section(256, 400, n_events=6, snr=snr, seed=seed)
         picks = gpupick.pick(data, threshold=0.15)
         pairs = picks.reset_index().merge(onsets, on=["trace", "phase"])
-        is_near = (pairs["sample_x"] - pairs["sample_y"]).abs() <= 50
-        tables.append(picks.assign(right=is_near.groupby(pairs["index"]).any()))
+        error = (pairs["sample_x"] - pairs["sample_y"]).abs().groupby(pairs["index"]).min() / 100
+        within_uncertainty = (error <= picks["uncertainty"]).where(error <= 0.5).astype(float)
+        tables.append(picks.assign(right=error <= 0.5, within_uncertainty=within_uncertainty, n=1))
     picks = pd.concat(tables)
-    return picks.groupby(pd.cut(picks["score"], [0.15, 0.3, 0.45, 0.6, 0.8, 1]), observed=False)["right"].agg(
-        ["mean", "size"]
-    )
+    by_score = picks.groupby(pd.cut(picks["score"], [0.15, 0.3, 0.45, 0.6, 0.8, 1]), observed=False)
+    return by_score.agg({"right": "mean", "within_uncertainty": "mean", "n": "sum"})
 
 
 def main():
@@ -135,8 +142,9 @@ def main():
         pd.DataFrame({"neighbors=0": other_fibres(data, neighbors=0), "default": other_fibres(data)}).round(),
         "\n",
     )
-    street = traffic(0)
-    print("picks in an hour of traffic:", len(gpupick.pick(street)), "\n")
+    for seed, spacing in enumerate((2, 4, 10)):
+        n_picks = len(gpupick.pick(traffic(seed, spacing=spacing), progress=False))
+        print(f"picks in an hour of traffic, on channels {spacing} m apart: {n_picks}")
     print(calibration().round(2))
 
 

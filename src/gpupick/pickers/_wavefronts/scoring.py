@@ -45,7 +45,7 @@ def probabilities(fronts: Fronts, line: Line) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _follows_another(fronts: Fronts, is_likely: np.ndarray, size: int) -> np.ndarray:
-    """For each wavefront, whether a likely arrival comes before it, on its own stretch of line or the next."""
+    """For each wavefront, whether a likely arrival comes before it, on its stretch of line or the next."""
     trace, time, front, _ = fronts
     start = np.full(front.max() + 1, np.inf)
     np.minimum.at(start, front, time)
