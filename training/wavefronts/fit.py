@@ -79,8 +79,8 @@ def save(layers: dict[str, np.ndarray]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--scenes", type=int, default=12_000)
-    parser.add_argument("--steps", type=int, default=36_000)
+    parser.add_argument("--scenes", type=int, default=11_000)
+    parser.add_argument("--steps", type=int, default=34_000)
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_flush_denormal(True)

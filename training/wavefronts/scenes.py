@@ -53,10 +53,8 @@ class Scenes:
 
         recorded, first = _recorded(rng, n_traces, n_frames, size)
         site, arrivals = Site.drawn(rng, along, size, rng.random() < 0.14), []
-        for _ in range(rng.choice(4, p=[0.15, 0.68, 0.14, 0.03])):
-            early = first and rng.random() < 0.7
-            p_time = first * FRAME + rng.uniform(20, 200) if early else rng.uniform(-0.04, 0.65) * n
-            arrivals += add_event(rng, x, site, p_time, min(0.7 * n, 3400), noise_at, self.records)
+        for p_time, longest_lag in _events(rng, n, first * FRAME):
+            arrivals += add_event(rng, x, site, p_time, longest_lag, noise_at, self.records)
         has_traffic = rng.random() < (0.3 if arrivals else 0.9)
         for traces in () if site.is_quiet else x:
             add_ambient_waves(rng, traces, along, noise_at)
@@ -78,6 +76,20 @@ class Scenes:
         filters = filters_of(band, rng.choice([70, 85, 100]))
         bands = split_bands(x, gain, np.tile(recorded, (n_components, 1, 1)), subarrays, filters)
         return Scene(bands, subarrays, recorded, arrivals, n_components)
+
+
+def _events(rng: np.random.Generator, n: int, start: int) -> list[tuple[float, float]]:
+    """The time of each P, and the longest lag of its S. The data begin at `start`."""
+    is_long = n > WIDE[1] * FRAME
+    if rng.random() < (0.45 if is_long else 0.1):  # a swarm of near events
+        n_events = rng.integers(2, 8 if is_long else 4)
+        times = (np.arange(n_events) + rng.uniform(0, 0.8, n_events)) / n_events
+        return [(start + time * (n - start), log_uniform(rng, 400, 900)) for time in times]
+    times = [
+        start + rng.uniform(20, 200) if start and rng.random() < 0.7 else rng.uniform(-0.04, 0.65) * n
+        for _ in range(rng.choice(3, p=[0.17, 0.71, 0.12]))
+    ]
+    return [(time, min(0.7 * n, 3400) * (1 if rng.random() < 0.85 else 0.25)) for time in times]
 
 
 def _noise_spectrum(x: np.ndarray):
