@@ -10,6 +10,7 @@ from support.sections import N_TRACES, RATE, TIMES, found, labelled, section, sh
 from support.signals import arrival, noise, quakes
 
 import gpupick
+from gpupick.pickers._wavefronts.linking import PER_TRACE, is_distinct
 from gpupick.pickers._wavefronts.picker import WavefrontPicker
 
 
@@ -97,6 +98,24 @@ def test_an_s_keeps_its_name_where_its_p_does_not_show():
     picks = gpupick.pick(labelled(x + noise(*x.shape), 10))
     assert near(picks, s, "S") > 0.97
     assert near(picks, s, "P") == 0
+
+
+def test_events_that_follow_each_other_closely_are_all_picked():
+    data, onsets = gpupick.synthetic.das_section(200, 120, spacing=20, n_events=8)
+    summary = gpupick.compare(gpupick.pick(data), onsets).summary
+    assert (summary[["recall", "precision"]] > 0.95).all(axis=None)
+
+
+def test_a_lone_wavefront_is_a_p():
+    onsets = 15 + np.arange(200) * 0.008
+    picks = gpupick.pick(labelled(10 * plane_wave(onsets, 4) + noise(200, len(TIMES)), 10))
+    assert (near(picks, onsets), len(picks)) == (1, 200)
+
+
+def test_of_two_guesses_at_one_onset_the_likelier_stays():
+    keys = np.array([1000, 1050, 1400, 1450, PER_TRACE + 1460])
+    probability = np.array([[0.2, 0], [0.5, 0.1], [0.6, 0], [0, 0.3], [0, 0.9]])
+    assert is_distinct(keys, probability, 1).tolist() == [False, True, True, True, True]
 
 
 def test_uneven_spacing_is_followed():
