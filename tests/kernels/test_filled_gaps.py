@@ -55,3 +55,9 @@ def test_frames_are_recorded_unless_they_touch_a_gap_or_the_lane_is_dead(backend
         lanes = condition(cuda.upload(samples) if backend == "cuda" else samples, range(1), 100, 5)
         is_data = to_host(recorded(lanes.n_missing, lanes.live, 12, 8))
     assert_array_equal(is_data, [[1, 1, 0, 0, 1, 1, 1, 1], [0] * 8, [1] * 8])
+
+
+def test_noise_that_returns_after_a_long_gap_is_no_arrival():
+    samples = noise(500, 12_000)
+    samples[:, 5000:8000] = np.nan
+    assert gpupick.pick(samples, sampling_rate=100)["sample"].between(8000, 8400).sum() <= 2

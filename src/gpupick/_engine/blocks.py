@@ -20,7 +20,7 @@ from gpupick._kernels.arguments import stored_form
 from gpupick.ops._artifacts import is_artifact, is_clipped
 from gpupick.ops._condition import Lanes, condition
 from gpupick.ops._gaps import StraightRuns
-from gpupick.ops._measure import measure
+from gpupick.ops._measure import LEAST_SNR, measure
 from gpupick.pickers._base import Picker
 from gpupick.pickers._block import Block
 from gpupick.pickers._registry import METHODS
@@ -116,6 +116,9 @@ class Work:
                 columns = at_full_rate(columns, waveforms, self.picker, self.grid, self.rate)
         in_record = (columns["sample"] >= 0) & (columns["sample"] < self.grid.n_samples)
         kept = in_record & (columns["missing"] <= self.picker._most_missing)
+        if self.mode == "continuous" and self.picker._most_missing < 1:
+            # Just after a gap a detector has seen too little noise, and takes a chance rise for an onset.
+            kept &= (columns["missing_before"] == 0) | (columns["snr"] >= LEAST_SNR)
         clipped = frozenset(columns["trace"][kept & (columns["clipped"] > 0)].tolist())
         return Found(rows_of(columns, kept), live, clipped)
 

@@ -10,9 +10,10 @@ from gpupick.ops._filter import butterworth, filtered, section_table
 from gpupick.ops._windows import windows
 
 # dB. With one horizontal in a gap, a pick stands if the other shows it: what fills a gap can mimic an onset.
-_LEAST_SNR = 3.0
+LEAST_SNR = 3.0
 # The timescales that are read before a pick, of which the first lets the filter settle, and after it.
 UNITS_BEFORE, UNITS_AFTER = 3, 2
+_NOISE_UNITS = UNITS_BEFORE - 1
 # A pick may be late by a twentieth of a timescale, so the noise ends there, and the first motion may begin.
 _EARLY_PER_UNIT = 20
 # The first motion comes within a quarter of a timescale, and has 4 times the amplitude of the noise.
@@ -26,6 +27,7 @@ class Measures(NamedTuple):
     amplitude: Array  # peak of the two timescales after it, in input units, from the level just before
     polarity: Array  # sign of P's first motion on the vertical, or 0
     missing: Array  # share of the timescale around it that was filled in
+    missing_before: Array  # the same for the two timescales before that one
 
 
 def measure(lanes: Lanes, lane: Array, sample: Array, phase: Array, n_unit: int) -> Measures:
@@ -47,7 +49,7 @@ def measure(lanes: Lanes, lane: Array, sample: Array, phase: Array, n_unit: int)
             sections=section_table(sections),
             n_unit=n_unit,
             n_frame=FRAME,
-            least_snr=_LEAST_SNR,
+            least_snr=LEAST_SNR,
             window=(UNITS_BEFORE + UNITS_AFTER) * n_unit,
             frames=n_frames,
             results=len(Measures._fields),
@@ -63,6 +65,10 @@ def measure(lanes: Lanes, lane: Array, sample: Array, phase: Array, n_unit: int)
     signal = (high[..., onset : onset + n_unit] ** 2).sum(axis=2)
     signal /= np.clip(lanes.x.shape[2] - sample, 1, n_unit)[:, None]
     missing = windows(lanes.n_missing, lane, sample // FRAME - n_frames // 2, n_frames).sum(axis=2)
+    n_earlier = _NOISE_UNITS * n_frames
+    earlier = windows(lanes.n_missing, lane, sample // FRAME - n_frames // 2 - n_earlier, n_earlier).sum(
+        axis=2
+    )
 
     first_motion = high[:, 0, onset - n_early : onset + n_unit // _FIRST_MOTION_PER_UNIT + 1]
     swings = np.sign(first_motion) * (first_motion**2 > _FIRST_MOTION_POWER * noise[:, :1])
@@ -74,6 +80,6 @@ def measure(lanes: Lanes, lane: Array, sample: Array, phase: Array, n_unit: int)
     used = (is_horizontal == horizontal[:, None]) & ~lost
     snr = 10 * np.log10(((signal * used).sum(axis=1) + _SILENCE) / ((noise * used).sum(axis=1) + _SILENCE))
     amplitude = (peak * used).max(axis=1) / lanes.gain[lane]
-    unconfirmed = horizontal & lost.any(axis=1) & (snr < _LEAST_SNR)
+    unconfirmed = horizontal & lost.any(axis=1) & (snr < LEAST_SNR)
     share = np.where(unconfirmed, 1, (missing * used).max(axis=1) / (n_frames * FRAME))
-    return Measures(snr, amplitude, polarity, share)
+    return Measures(snr, amplitude, polarity, share, (earlier * used).max(axis=1) / (n_earlier * FRAME))

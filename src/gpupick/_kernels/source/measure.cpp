@@ -1,9 +1,9 @@
 #include "filter.h"
 
 // ops/_measure.py gives the reasons for these, and the order of the results.
-constexpr int kUnitsBefore = 3, kEarlyPerUnit = 20, kFirstMotionPerUnit = 4;
+constexpr int kUnitsBefore = 3, kEarlyPerUnit = 20, kFirstMotionPerUnit = 4, kNoiseUnits = 2;
 constexpr float kFirstMotionPower = 16.f, kSilence = 1e-30f;
-enum { kSnr, kAmplitude, kPolarity, kMissing };
+enum { kSnr, kAmplitude, kPolarity, kMissing, kMissingBefore };
 enum { kVertical, kHorizontal };
 constexpr float kDecibelsPerLogarithm = 4.3429448f;  // 10 / ln 10
 
@@ -11,7 +11,7 @@ constexpr float kDecibelsPerLogarithm = 4.3429448f;  // 10 / ln 10
 KERNEL(measure, Pool x, Pool n_missing, Pool gain, IntIn lane, IntIn sample, IntIn phase, Table sections,
        int n_unit, int n_frame, float least_snr, Scratch window, Scratch frames, Out results) {
   const int onset = kUnitsBefore * n_unit, n_early = n_unit / kEarlyPerUnit, n_level = (n_unit + 1) / 2;
-  Real noise[2] = {}, signal[2] = {}, peak[2] = {}, missing[2] = {}, polarity = splat(0.f);
+  Real noise[2] = {}, signal[2] = {}, peak[2] = {}, missing[2] = {}, missing_before[2] = {}, polarity = splat(0.f);
   Index n_lost = splat(0);
   for (int c = 0; c < x.n_rows; ++c) {
     x.read(lane[0], splat(c), sample[0] - onset, window);
@@ -32,10 +32,16 @@ KERNEL(measure, Pool x, Pool n_missing, Pool gain, IntIn lane, IntIn sample, Int
 
     n_missing.read(lane[0], splat(c), sample[0] / n_frame - frames.n / 2, frames);
     for (int i = 0; i < frames.n; ++i) absent += frames[i];
+    Real earlier = splat(0.f);
+    for (int unit = 1; unit <= kNoiseUnits; ++unit) {
+      n_missing.read(lane[0], splat(c), sample[0] / n_frame - (frames.n / 2 + unit * frames.n), frames);
+      for (int i = 0; i < frames.n; ++i) earlier += frames[i];
+    }
 
     const auto add_to = [&](int side) {
       noise[side] += before, signal[side] += after;
       peak[side] = maximum(largest, peak[side]), missing[side] = maximum(absent, missing[side]);
+      missing_before[side] = maximum(earlier, missing_before[side]);
     };
     if (c == 0) {
       add_to(kVertical);
@@ -43,7 +49,7 @@ KERNEL(measure, Pool x, Pool n_missing, Pool gain, IntIn lane, IntIn sample, Int
     }
     const Mask lost = absent == float(frames.n * n_frame);
     before = where(lost, 0.f, before), after = where(lost, 0.f, after);
-    largest = where(lost, 0.f, largest), absent = where(lost, 0.f, absent);
+    largest = where(lost, 0.f, largest), absent = where(lost, 0.f, absent), earlier = where(lost, 0.f, earlier);
     n_lost += where(lost, 1, 0);
     add_to(kHorizontal);
   }
@@ -54,4 +60,5 @@ KERNEL(measure, Pool x, Pool n_missing, Pool gain, IntIn lane, IntIn sample, Int
   results[kPolarity] = where(phase[0] > 0, 0.f, polarity);
   const Mask unconfirmed = horizontal & (n_lost > 0) & (results[kSnr] < least_snr);
   results[kMissing] = where(unconfirmed, 1.f, chosen(missing) / float(frames.n * n_frame));
+  results[kMissingBefore] = chosen(missing_before) / float(kNoiseUnits * frames.n * n_frame);
 }
