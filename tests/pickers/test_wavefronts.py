@@ -106,6 +106,12 @@ def test_events_that_follow_each_other_closely_are_all_picked():
     assert (summary[["recall", "precision"]] > 0.95).all(axis=None)
 
 
+def test_a_wavefront_under_the_noise_is_found_just_after_the_start():
+    onsets = 2.5 + np.arange(200) * 0.003
+    picks = gpupick.pick(labelled(plane_wave(onsets) + noise(200, len(TIMES)), 10))
+    assert near(picks, onsets) > 0.9
+
+
 def test_a_lone_wavefront_is_a_p():
     onsets = 15 + np.arange(200) * 0.008
     picks = gpupick.pick(labelled(10 * plane_wave(onsets, 4) + noise(200, len(TIMES)), 10))

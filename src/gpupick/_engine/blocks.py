@@ -116,8 +116,8 @@ class Work:
                 columns = at_full_rate(columns, waveforms, self.picker, self.grid, self.rate)
         in_record = (columns["sample"] >= 0) & (columns["sample"] < self.grid.n_samples)
         kept = in_record & (columns["missing"] <= self.picker._most_missing)
-        if self.mode == "continuous" and self.picker._most_missing < 1:
-            # Just after a gap a detector has seen too little noise, and takes a chance rise for an onset.
+        if self.mode == "continuous" and not self.picker._trace_context:
+            # Just after a gap a lone trace has shown too little noise, and a chance rise passes for an onset.
             kept &= (columns["missing_before"] == 0) | (columns["snr"] >= LEAST_SNR)
         clipped = frozenset(columns["trace"][kept & (columns["clipped"] > 0)].tolist())
         return Found(rows_of(columns, kept), live, clipped)

@@ -10,7 +10,7 @@ from gpupick.pickers._wavefronts.subarrays import STEEPEST
 # Working samples by which statics may part the onsets on two traces.
 _STATICS = 2.5 * FRAME
 # Working samples within which one trace has only one arrival of a phase.
-_CLOSE = 10 * FRAME
+CLOSE = 10 * FRAME
 # Subarrays: the longest stretch without picks that a wavefront crosses, and the length over which its slope
 # is taken there.
 _LONGEST_BREAK, _SLOPE_LENGTH = 8, 3
@@ -23,7 +23,7 @@ def is_distinct(keys: np.ndarray, probability: np.ndarray, factor: int) -> np.nd
     `keys` are `PER_TRACE * trace + sample`, in order, and `factor` samples make a working sample.
     """
     either, phase = probability.sum(axis=1), probability.argmax(axis=1)
-    first = np.flatnonzero((np.diff(keys) < _CLOSE * factor) & (np.diff(phase) == 0))
+    first = np.flatnonzero((np.diff(keys) < CLOSE * factor) & (np.diff(phase) == 0))
     distinct = np.ones(len(keys), bool)
     distinct[first + (either[first] >= either[first + 1])] = False
     return distinct

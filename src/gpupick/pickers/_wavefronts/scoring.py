@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from gpupick.pickers._wavefronts.linking import PER_TRACE, Along
+from gpupick.pickers._wavefronts.linking import CLOSE, PER_TRACE, Along
 from gpupick.pickers._wavefronts.network import fitted
 from gpupick.pickers._wavefronts.scale import FRAME
 from gpupick.pickers._wavefronts.subarrays import Line
@@ -45,7 +45,11 @@ def probabilities(fronts: Fronts, line: Line) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _follows_another(fronts: Fronts, is_likely: np.ndarray, size: int) -> np.ndarray:
-    """For each wavefront, whether a likely arrival comes before it, on its stretch of line or the next."""
+    """For each wavefront, whether a likely arrival comes before it.
+
+    That is on most of its traces, or else long before on its stretch of line or the next. What lies just
+    before a part of it is another piece of the same arrival.
+    """
     trace, time, front, _ = fronts
     start = np.full(front.max() + 1, np.inf)
     np.minimum.at(start, front, time)
@@ -54,8 +58,9 @@ def _follows_another(fronts: Fronts, is_likely: np.ndarray, size: int) -> np.nda
     n_before = 0
     for step in (-PER_TRACE, 0, PER_TRACE):
         own = stretch + step + start[front].astype(np.int64)
-        n_before += np.searchsorted(likely, own - 2 * FRAME) - np.searchsorted(likely, own - _LONGEST_LAG)
-    return np.bincount(front, n_before) > 0
+        n_before += np.searchsorted(likely, own - CLOSE) - np.searchsorted(likely, own - _LONGEST_LAG)
+    is_second = np.r_[False, is_likely[:-1] & (np.diff(trace) == 0) & (np.diff(time) < _LONGEST_LAG)]
+    return (np.bincount(front, n_before) > 0) | (2 * np.bincount(front, is_second) > np.bincount(front))
 
 
 def _perceptron(inputs: list[np.ndarray], name: str) -> np.ndarray:
