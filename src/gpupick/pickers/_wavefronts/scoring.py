@@ -24,6 +24,8 @@ _LIKELY = 0.25
 _LONGEST_LAG = 400 * FRAME
 # Two wavefronts that cross this many of the same subarrays are in order.
 _IN_ORDER = 5
+# The share of its probability that a wavefront keeps if it looks like a converted wave.
+_CONVERTED = 0.25
 
 
 class Fronts(NamedTuple):
@@ -38,10 +40,18 @@ class Fronts(NamedTuple):
 def probabilities(fronts: Fronts, line: Line) -> tuple[np.ndarray, np.ndarray]:
     """For each arrival: that it is real, and that it is an S."""
     of_arrivals, of_fronts = cues(fronts, line)
-    real = _perceptron(of_arrivals, "is_real")
+    real, (_, after_p, *_) = _perceptron(of_arrivals, "is_real"), of_fronts
     # On one component, nothing else tells a lone S from a P for sure, and a first arrival is mostly a P.
     is_s = _perceptron(of_fronts, "is_s") * _follows_another(fronts, real > _LIKELY, line.size)
-    return real, is_s[fronts.front]
+    is_converted = _runs_into_an_s(fronts, real > _LIKELY, is_s > 0.5) & (after_p > 0.5)
+    return real * np.where(is_converted, _CONVERTED, 1)[fronts.front], is_s[fronts.front]
+
+
+def _runs_into_an_s(fronts: Fronts, is_likely: np.ndarray, is_s: np.ndarray) -> np.ndarray:
+    """For each wavefront, whether it is a P that meets an S. After another P, that is a converted wave."""
+    trace, time, front = (x[is_likely] for x in fronts[:3])
+    meets = (np.diff(trace) == 0) & (np.diff(time) < CLOSE) & is_s[front[1:]]
+    return (np.bincount(front[:-1][meets], minlength=len(is_s)) > 0) & ~is_s
 
 
 def _follows_another(fronts: Fronts, is_likely: np.ndarray, size: int) -> np.ndarray:
