@@ -142,7 +142,7 @@ def main():
         pd.DataFrame({"neighbors=0": other_fibres(data, neighbors=0), "default": other_fibres(data)}).round(),
         "\n",
     )
-    for seed, spacing in enumerate((2, 4, 10)):
+    for seed, spacing in enumerate((10, 4, 5, 8, 2)):
         n_picks = len(gpupick.pick(traffic(seed, spacing=spacing), progress=False))
         print(f"picks in an hour of traffic, on channels {spacing} m apart: {n_picks}")
     print(calibration().round(2))

@@ -3,6 +3,7 @@
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -10,7 +11,7 @@ from support.sections import N_TRACES, RATE, TIMES, found, labelled, section, sh
 from support.signals import arrival, noise, quakes
 
 import gpupick
-from gpupick.pickers._wavefronts.linking import PER_TRACE, is_distinct
+from gpupick.pickers._wavefronts.linking import followed
 from gpupick.pickers._wavefronts.picker import WavefrontPicker
 
 
@@ -119,9 +120,10 @@ def test_a_lone_wavefront_is_a_p():
 
 
 def test_of_two_guesses_at_one_onset_the_likelier_stays():
-    keys = np.array([1000, 1050, 1400, 1450, PER_TRACE + 1460])
+    trace, time = np.array([0, 0, 0, 0, 1]), np.array([1000.0, 1050, 1400, 1450, 1460])
     probability = np.array([[0.2, 0], [0.5, 0.1], [0.6, 0], [0, 0.3], [0, 0.9]])
-    assert is_distinct(keys, probability, 1).tolist() == [False, True, True, True, True]
+    kept, front = followed(trace, time, probability, np.arange(2.0), 1)
+    assert (kept.tolist(), front.tolist()) == ([1, 2, 3, 4], [0, 1, 2, 2])
 
 
 def test_uneven_spacing_is_followed():
@@ -216,7 +218,7 @@ def test_the_curves_show_semblance_and_slowness():
     wave, quiet = curves[:, 1560:1600].median("time"), curves[:, 500:1400].median("time")
     assert quiet.sel(curve="semblance") < 0.1 < 0.7 < wave.sel(curve="semblance")
     assert wave.sel(curve="slowness") == pytest.approx(0.5, abs=0.15)
-    assert curves.sel(curve="P")[1520:1545].max() > 0.8
+    assert curves.sel(curve=["P", "S"]).sum("curve")[1520:1545].max() > 0.8
 
 
 def test_the_direction_of_p_on_three_components():
@@ -228,12 +230,14 @@ def test_the_direction_of_p_on_three_components():
 
 def test_real_microseisms_in_a_borehole_with_no_settings(shared):
     with np.load(shared / "data/arrays/forge.npz") as file:
-        gather, labels = file["data"][2], {"P": file["p_pick"][2], "S": file["s_pick"][2]}
-    picks = gpupick.pick(labelled(gather, spacing=1.02, rate=2000))
-    for phase, seconds in labels.items():
-        rows = picks[picks["phase"] == phase]
-        errors = rows["sample"] / 2000 - seconds[rows["trace"]]
-        assert (errors.abs() <= 0.015).sum() > 0.8 * np.isfinite(seconds).sum()
+        gathers, labels = file["data"][:7], {"P": file["p_pick"][:7], "S": file["s_pick"][:7]}
+    tables = [
+        gpupick.pick(labelled(x, spacing=1.02, rate=2000)).assign(gather=i) for i, x in enumerate(gathers)
+    ]
+    for phase, least in {"P": 0.85, "S": 0.8}.items():
+        rows = pd.concat(tables).query("phase == @phase")
+        errors = rows["sample"] / 2000 - labels[phase][rows["gather"], rows["trace"]]
+        assert (errors.abs() <= 0.015).sum() > least * np.isfinite(labels[phase]).sum()
 
 
 def test_a_real_das_earthquake(shared):

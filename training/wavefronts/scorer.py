@@ -7,7 +7,7 @@ import torch
 
 from gpupick.pickers._wavefronts import scoring, timing
 from gpupick.pickers._wavefronts.arrivals import CANDIDATE, arrivals_of, summed_probabilities
-from gpupick.pickers._wavefronts.linking import PER_TRACE, is_distinct, linked
+from gpupick.pickers._wavefronts.linking import followed
 from gpupick.pickers._wavefronts.network import detect
 from gpupick.pickers._wavefronts.scale import FRAME
 from gpupick.pickers._wavefronts.subarrays import Line
@@ -18,6 +18,9 @@ from training.wavefronts.scenes import Scene
 _TOLERANCE = 4 * FRAME
 # On large weights. The arrivals of a wavefront repeat each other, so the examples are fewer than they seem.
 _PENALTY = 3e-4
+# Log-odds that are added after the fit. Events are rarer in the field than in the scenes, and so is a P that
+# follows another with no S between them.
+_PRIORS = {"is_real": -0.9, "is_s": 0.5}
 
 
 class Example(NamedTuple):
@@ -30,18 +33,17 @@ def example(scene: Scene) -> Example:
     features, subarrays = features_of(scene), scene.subarrays
     arrivals = arrivals_of(summed_probabilities(detect(features, len(subarrays))), CANDIDATE, with_best=False)
     expected = timing.expected_onsets(arrivals, subarrays)
-    probability = np.stack([arrivals.p_probability, arrivals.s_probability], axis=1)[expected.arrival].clip(
-        0, 1
-    )
-    keys = expected.lane.astype(np.int64) * PER_TRACE + expected.onset.astype(np.int64)
-    kept = np.argsort(keys)
-    kept = kept[scene.recorded.any(axis=1)[expected.lane[kept]]]
-    kept = kept[is_distinct(keys[kept], probability[kept], 1)]
-    trace, time, probability = expected.lane[kept].astype(np.int64), expected.onset[kept], probability[kept]
+    order = np.lexsort((expected.onset, expected.lane))
+    order = order[scene.recorded.any(axis=1)[expected.lane[order]]]
+    trace, time = expected.lane[order].astype(np.int64), expected.onset[order]
+    probability = np.stack([arrivals.p_probability, arrivals.s_probability], axis=1).clip(0, 1)
+    probability, front = probability[expected.arrival[order]], trace
+    if len(trace):
+        kept, front = followed(trace, time, probability, subarrays.positions, subarrays.size)
+        trace, time, probability = trace[kept], time[kept], probability[kept]
     phase = np.full(len(trace), -1)
     for (_, onsets, _), (named, *_) in zip(scene.arrivals, labels(scene, features), strict=True):
         phase[np.abs(onsets[trace] - time) <= _TOLERANCE] = named
-    front = linked(trace, time, subarrays.positions, subarrays.size) if len(trace) else trace
     line = Line(subarrays.positions * subarrays.size, None, subarrays.size)
     return Example(scoring.Fronts(trace, time, front, probability), line, phase)
 
@@ -77,4 +79,5 @@ def _perceptron(name: str, cues: np.ndarray, truth: np.ndarray, n_hidden: int) -
         return total
 
     optimiser.step(loss)
+    layers["output"].bias.data += _PRIORS[name]
     return {f"{name}_{key}": torch.vstack([x.weight.T, x.bias]).detach().numpy() for key, x in layers.items()}

@@ -14,23 +14,36 @@ CLOSE = 10 * FRAME
 # Subarrays: the longest stretch without picks that a wavefront crosses, and the length over which its slope
 # is taken there.
 _LONGEST_BREAK, _SLOPE_LENGTH = 8, 3
+# The mean probability of a piece that may be joined to another.
+_PLAIN = 0.5
 PER_TRACE, _EXACT = 2**40, 2**20
 
 
-def is_distinct(keys: np.ndarray, probability: np.ndarray, factor: int) -> np.ndarray:
-    """False for the lesser of two close arrivals of one phase, which are two guesses at an emergent onset.
+def followed(
+    trace: np.ndarray, time: np.ndarray, probability: np.ndarray, along: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The arrivals that are kept, and the number of each one's wavefront.
 
-    `keys` are `PER_TRACE * trace + sample`, in order, and `factor` samples make a working sample.
+    Arrivals are in order of trace, then of time, and `probability` is (arrival, phase).
     """
     either, phase = probability.sum(axis=1), probability.argmax(axis=1)
-    first = np.flatnonzero((np.diff(keys) < CLOSE * factor) & (np.diff(phase) == 0))
-    distinct = np.ones(len(keys), bool)
-    distinct[first + (either[first] >= either[first + 1])] = False
-    return distinct
+    # Two close arrivals of one phase are two guesses at an emergent onset.
+    kept = _likelier((np.diff(trace) == 0) & (np.diff(time) < CLOSE) & (np.diff(phase) == 0), either)
+    trace, time = trace[kept], time[kept]
+    front = _joined(_linked(trace, time, along, size), trace, time, probability[kept], size)
+    # Where joined pieces overlap the later one stays, for what runs ahead of a wave is a precursor.
+    once = np.r_[(np.diff(trace) != 0) | (np.diff(front) != 0), True]
+    return kept[once], front[once]
 
 
-def linked(trace: np.ndarray, time: np.ndarray, along: np.ndarray, size: int) -> np.ndarray:
-    """The number of each arrival's wavefront. Arrivals are in order of trace, then of time."""
+def _likelier(rivals_next: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    """The places of the arrivals that do not lose to the one before or after them."""
+    first = np.flatnonzero(rivals_next)
+    return np.delete(np.arange(len(probability)), first + (probability[first] >= probability[first + 1]))
+
+
+def _linked(trace: np.ndarray, time: np.ndarray, along: np.ndarray, size: int) -> np.ndarray:
+    """The number of each arrival's piece of wavefront."""
     n = len(trace)
     following, preceding = np.full(n, -1), np.full(n, -1)
     for step in range(1, _LONGEST_BREAK * size + 1):
@@ -48,6 +61,23 @@ def linked(trace: np.ndarray, time: np.ndarray, along: np.ndarray, size: int) ->
     joined = np.flatnonzero(following >= 0)
     links = coo_array((np.ones(len(joined), bool), (joined, following[joined])), (n, n))
     return connected_components(links, directed=False)[1]
+
+
+def _joined(
+    front: np.ndarray, trace: np.ndarray, time: np.ndarray, probability: np.ndarray, size: int
+) -> np.ndarray:
+    """Wavefronts, with plain pieces of one phase as one where they run side by side or a step parts them."""
+    p, s = (np.bincount(front, x) / np.bincount(front) for x in probability.T)
+    plain = np.flatnonzero((p + s)[front] > _PLAIN)
+    pairs = []
+    for step in (-size, -1, 1, size) if len(plain) else ():
+        other, misfit = _nearest(trace[plain], time[plain], trace[plain] + step, time[plain])
+        a, b = front[plain], front[plain[other]]
+        pairs.append(np.stack([a, b])[:, (misfit < CLOSE) & (a != b) & ((s > p)[a] == (s > p)[b])])
+    a, b = np.concatenate([np.zeros((2, 0), int), *pairs], axis=1)
+    return connected_components(coo_array((np.ones(len(a), bool), (a, b)), (len(p), len(p))), directed=False)[
+        1
+    ][front]
 
 
 def _slopes(

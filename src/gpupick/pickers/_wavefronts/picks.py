@@ -7,7 +7,7 @@ them. So blocks report every arrival as both phases, and this step, on the host,
 import numpy as np
 
 from gpupick.pickers._block import P, S
-from gpupick.pickers._wavefronts.linking import PER_TRACE, Along, is_distinct, linked
+from gpupick.pickers._wavefronts.linking import PER_TRACE, Along, followed
 from gpupick.pickers._wavefronts.scoring import Fronts, probabilities
 from gpupick.pickers._wavefronts.subarrays import Line
 
@@ -33,17 +33,16 @@ def wavefront_picks(
     row_of, probability = np.full((len(keys), 2), -1), np.zeros((len(keys), 2))
     row_of[arrival, rows["phase"]], probability[arrival, rows["phase"]] = np.arange(len(rows)), rows["score"]
 
-    kept = is_distinct(keys, probability, factor)
-    keys, row_of, probability = keys[kept], row_of[kept], probability[kept]
     trace, sample = np.divmod(keys, PER_TRACE)
-    front = linked(trace, sample / factor, along / size, size)
+    kept, front = followed(trace, sample / factor, probability, along / size, size)
+    trace, sample, row_of, probability = trace[kept], sample[kept], row_of[kept], probability[kept]
     real, is_s = probabilities(Fronts(trace, sample / factor, front, probability), line)
     phase, score = np.where(is_s > 0.5, S, P), real * np.maximum(is_s, 1 - is_s)
     n_traces = np.bincount(front, score >= threshold)[front]
     is_long = n_traces >= min(_SHORTEST * size, len(along) / 2)
 
     # A block that was sure of the other phase gave no row for this one, and its measures stand in.
-    chosen = row_of[np.arange(len(keys)), phase]
+    chosen = row_of[np.arange(len(kept)), phase]
     picks = rows[np.where(chosen >= 0, chosen, row_of.max(axis=1))]
     picks["phase"], picks["score"] = phase, score
     error = picks["uncertainty"] * (rate / factor)
