@@ -58,9 +58,13 @@ def _linked(trace: np.ndarray, time: np.ndarray, along: np.ndarray, size: int) -
         close = close[np.argsort(misfit[close], kind="stable")]
         close = close[np.unique(other[close], return_index=True)[1]]
         following[ends[close]], preceding[starts[other[close]]] = starts[other[close]], ends[close]
-    joined = np.flatnonzero(following >= 0)
-    links = coo_array((np.ones(len(joined), bool), (joined, following[joined])), (n, n))
-    return connected_components(links, directed=False)[1]
+    linked = np.flatnonzero(following >= 0)
+    return _groups(linked, following[linked], n)
+
+
+def _groups(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
+    """The group of each of `n` things, where each of `a` is linked to its place in `b`."""
+    return connected_components(coo_array((np.ones(len(a), bool), (a, b)), (n, n)), directed=False)[1]
 
 
 def _joined(
@@ -69,15 +73,17 @@ def _joined(
     """Wavefronts, with plain pieces of one phase as one where they run side by side or a step parts them."""
     p, s = (np.bincount(front, x) / np.bincount(front) for x in probability.T)
     plain = np.flatnonzero((p + s)[front] > _PLAIN)
-    pairs = []
-    for step in (-size, -1, 1, size) if len(plain) else ():
-        other, misfit = _nearest(trace[plain], time[plain], trace[plain] + step, time[plain])
-        a, b = front[plain], front[plain[other]]
-        pairs.append(np.stack([a, b])[:, (misfit < CLOSE) & (a != b) & ((s > p)[a] == (s > p)[b])])
-    a, b = np.concatenate([np.zeros((2, 0), int), *pairs], axis=1)
-    return connected_components(coo_array((np.ones(len(a), bool), (a, b)), (len(p), len(p))), directed=False)[
-        1
-    ][front]
+    if not len(plain):
+        return front
+    is_s, own, pairs = s > p, front[plain], []
+    for step in (-size, -1, 1, size):
+        nearest, misfit = _nearest(trace[plain], time[plain], trace[plain] + step, time[plain])
+        other = own[nearest]
+        pairs.append(
+            np.stack([own, other])[:, (misfit < CLOSE) & (own != other) & (is_s[own] == is_s[other])]
+        )
+    a, b = np.concatenate(pairs, axis=1)
+    return _groups(a, b, len(p))[front]
 
 
 def _slopes(

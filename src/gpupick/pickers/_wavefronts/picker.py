@@ -27,8 +27,7 @@ from gpupick.pickers._wavefronts.subarrays import (
 
 # Frames that a segment sees before its core, for the P of a late S and for the noise; and after it.
 _CONTEXT = (384, 96)
-# Two onsets in three lie within their mean error times this, on generated scenes. Working samples are added
-# for what those lack.
+# The uncertainty is the timer's mean error times this, plus working samples for what generated scenes lack.
 _PER_MEAN_ERROR, _LEAST_UNCERTAINTY = 1.2, 0.5
 _N_MOTION = 3  # frames of P whose direction gives the back-azimuth
 

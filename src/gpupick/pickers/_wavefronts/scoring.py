@@ -40,10 +40,12 @@ class Fronts(NamedTuple):
 def probabilities(fronts: Fronts, line: Line) -> tuple[np.ndarray, np.ndarray]:
     """For each arrival: that it is real, and that it is an S."""
     of_arrivals, of_fronts = cues(fronts, line)
-    real, (_, after_p, *_) = _perceptron(of_arrivals, "is_real"), of_fronts
+    _, after_p, *_ = of_fronts
+    real = _perceptron(of_arrivals, "is_real")
+    is_likely = real > _LIKELY
     # On one component, nothing else tells a lone S from a P for sure, and a first arrival is mostly a P.
-    is_s = _perceptron(of_fronts, "is_s") * _follows_another(fronts, real > _LIKELY, line.size)
-    is_converted = _runs_into_an_s(fronts, real > _LIKELY, is_s > 0.5) & (after_p > 0.5)
+    is_s = _perceptron(of_fronts, "is_s") * _follows_another(fronts, is_likely, line.size)
+    is_converted = _runs_into_an_s(fronts, is_likely, is_s > 0.5) & (after_p > 0.5)
     return real * np.where(is_converted, _CONVERTED, 1)[fronts.front], is_s[fronts.front]
 
 
